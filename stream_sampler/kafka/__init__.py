@@ -1,0 +1,1 @@
+"""Talking to Kafka: client settings, topics, transactions and the embedded broker."""

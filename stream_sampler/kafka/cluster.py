@@ -1,0 +1,195 @@
+"""Asking a cluster about topics and groups, and changing them."""
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    OffsetSpec,
+    ResourceType,
+)
+from confluent_kafka.cimpl import NewTopic
+
+from stream_sampler.config.connections import Kafka
+from stream_sampler.errors import ClusterError
+from stream_sampler.kafka.clients import confluent_settings
+from stream_sampler.kafka.failures import PATIENCE, RefusedError, explain, explaining
+
+_CONNECT_SECONDS = 5.0
+_BAD_REQUEST = {
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_PARTITIONS,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.TOPIC_EXCEPTION,
+}
+
+
+class Topic(NamedTuple):
+    """A topic that exists. Its id changes when it is deleted and made again."""
+
+    name: str
+    id: str
+    partitions: int
+
+
+class Cluster:
+    """A blocking admin client whose every failure is a `ClusterError`."""
+
+    def __init__(self, kafka: Kafka) -> None:
+        self.kafka = kafka
+        self._refusals: list[KafkaError] = []
+        self._admin = AdminClient(confluent_settings(kafka) | {"error_cb": self._refusals.append})
+
+    def connect(self) -> None:
+        """Return once the cluster answers, or say why it does not."""
+        deadline = time.monotonic() + _CONNECT_SECONDS
+        self._refusals.clear()
+        while True:
+            try:
+                self._admin.describe_cluster(request_timeout=1).result()
+            except KafkaException as failure:
+                # A failed login reaches only the callback; the request itself just times out.
+                self._admin.poll(0)
+                for error in self._refusals:
+                    if isinstance(explained := explain(self.kafka, error), RefusedError):
+                        raise explained from None
+                if time.monotonic() > deadline:
+                    raise explain(self.kafka, failure.args[0]) from None
+            else:
+                return
+
+    def describe(self, name: str) -> Topic | None:
+        """The topic of this name, if there is one."""
+        self._admin.poll(0)
+        self._refusals.clear()
+        asked = self._admin.describe_topics(TopicCollection([name]), request_timeout=PATIENCE)
+        try:
+            found = asked[name].result()
+        except KafkaException as failure:
+            if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                return None
+            raise explain(self.kafka, failure.args[0], f"topic {name!r}") from failure
+        return Topic(name, str(found.topic_id), len(found.partitions))
+
+    def create(self, name: str, partitions: int, settings: Mapping[str, str]) -> Topic:
+        """Create a topic unless another client just has, and wait until it shows.
+
+        -1 partitions means the broker's default.
+        """
+        wanted = NewTopic(
+            name, partitions, self.kafka.replication_factor or -1, config=dict(settings)
+        )
+        try:
+            self._admin.create_topics([wanted], request_timeout=PATIENCE)[name].result()
+        except KafkaException as failure:
+            error = failure.args[0]
+            if error.code() in _BAD_REQUEST:
+                raise RefusedError(
+                    f"Kafka will not create topic {name!r}: {error.str().rstrip('.')}.",
+                    "Check kafka.replication_factor, or create the topics that `check` lists.",
+                ) from failure
+            if error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise explain(self.kafka, error, f"the creation of topic {name!r}") from failure
+        deadline = time.monotonic() + PATIENCE
+        while (topic := self.describe(name)) is None:
+            if time.monotonic() > deadline:
+                raise ClusterError(f"Topic {name!r} was created but does not show.", "Try again.")
+            time.sleep(0.05)
+        return topic
+
+    def settings(self, name: str) -> dict[str, str]:
+        """A topic's settings, defaults included."""
+        resource = ConfigResource(ResourceType.TOPIC, name)
+        with explaining(self.kafka, f"the settings of topic {name!r}"):
+            found = self._admin.describe_configs([resource], request_timeout=PATIENCE)[resource]
+            return {key: entry.value for key, entry in found.result().items()}
+
+    def alter(self, name: str, settings: Mapping[str, str]) -> None:
+        """Change some of a topic's settings."""
+        entries = [
+            ConfigEntry(key, value, incremental_operation=AlterConfigOpType.SET)
+            for key, value in settings.items()
+        ]
+        resource = ConfigResource(ResourceType.TOPIC, name, incremental_configs=entries)
+        with explaining(self.kafka, f"the settings of topic {name!r}"):
+            asked = self._admin.incremental_alter_configs([resource], request_timeout=PATIENCE)
+            asked[resource].result()
+
+    def first_offsets(self, topic: Topic) -> dict[int, int]:
+        """The first offset that each partition retains."""
+        return self._offsets(topic, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
+
+    def end_offsets(self, topic: Topic) -> dict[int, int]:
+        """The offset at which each partition's committed records end."""
+        return self._offsets(topic, OffsetSpec.latest())  # type: ignore[no-untyped-call]
+
+    def _offsets(self, topic: Topic, spec: OffsetSpec) -> dict[int, int]:
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            asked = self._admin.list_offsets(
+                {TopicPartition(topic.name, index): spec for index in range(topic.partitions)},
+                isolation_level=IsolationLevel.READ_COMMITTED,
+                request_timeout=PATIENCE,
+            )
+            try:
+                return {each.partition: found.result().offset for each, found in asked.items()}
+            except KafkaException as failure:
+                # A partition has no leader for a moment after its creation or an election.
+                error = explain(self.kafka, failure.args[0], f"topic {topic.name!r}")
+                if isinstance(error, RefusedError) or time.monotonic() > deadline:
+                    raise error from failure
+                time.sleep(0.1)
+
+    def trim(self, name: str, offsets: Mapping[int, int]) -> None:
+        """Delete each partition's records before the given offset."""
+        partitions = [TopicPartition(name, *each) for each in offsets.items()]
+        with explaining(self.kafka, f"the deletion of records from topic {name!r}"):
+            for done in self._admin.delete_records(partitions, request_timeout=PATIENCE).values():
+                done.result()
+
+    def delete(self, name: str) -> None:
+        """Delete a topic."""
+        with explaining(self.kafka, f"the deletion of topic {name!r}"):
+            self._admin.delete_topics([name], request_timeout=PATIENCE)[name].result()
+
+    def members(self, group: str) -> int:
+        """How many consumers the group has."""
+        with explaining(self.kafka, f"consumer group {group!r}"):
+            asked = self._admin.describe_consumer_groups([group], request_timeout=PATIENCE)
+            try:
+                return len(asked[group].result().members)
+            except KafkaException as failure:
+                if failure.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
+                    return 0
+                raise
+
+    def committed(self, group: str, name: str, partitions: Iterable[int]) -> dict[int, int]:
+        """The group's committed offsets in a topic; negative where it has none."""
+        wanted = ConsumerGroupTopicPartitions(group, [TopicPartition(name, p) for p in partitions])
+        with explaining(self.kafka, f"consumer group {group!r}"):
+            asked = self._admin.list_consumer_group_offsets([wanted], request_timeout=PATIENCE)
+            return {each.partition: each.offset for each in asked[group].result().topic_partitions}
+
+    def delete_group(self, group: str) -> None:
+        """Delete a consumer group that has no members, if there is one."""
+        with explaining(self.kafka, f"the deletion of consumer group {group!r}"):
+            try:
+                self._admin.delete_consumer_groups([group], request_timeout=PATIENCE)[
+                    group
+                ].result()
+            except KafkaException as failure:
+                if failure.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND:
+                    raise

@@ -1,0 +1,60 @@
+"""Turning the errors of confluent-kafka into cause and remedy."""
+
+import contextlib
+from collections.abc import Iterator
+
+from confluent_kafka import KafkaError, KafkaException
+
+from stream_sampler.config.connections import Kafka
+from stream_sampler.errors import ClusterError
+
+PATIENCE = 15.0
+"""Seconds that a request waits for the cluster."""
+
+_DENIED = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: "a topic",
+    KafkaError.GROUP_AUTHORIZATION_FAILED: "the consumer group",
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: "a transactional id",
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED: "the cluster",
+}
+_UNREACHABLE = {
+    KafkaError._TRANSPORT,
+    KafkaError._TIMED_OUT,
+    KafkaError._TIMED_OUT_QUEUE,
+    KafkaError._MSG_TIMED_OUT,
+    KafkaError._ALL_BROKERS_DOWN,
+    KafkaError._RESOLVE,
+    KafkaError.REQUEST_TIMED_OUT,
+}
+
+
+class RefusedError(ClusterError):
+    """The cluster answers, and says no. Waiting does not help."""
+
+
+def explain(kafka: Kafka, error: KafkaError, subject: str | None = None) -> ClusterError:
+    """The error to show for a failure that concerns `subject`, such as "topic 'clicks'"."""
+    if error.code() in _DENIED:
+        return RefusedError(
+            f"Kafka denies access to {subject or _DENIED[error.code()]} ({error.name()}).",
+            "Grant the ACLs that docs/operations.md lists.",
+        )
+    if error.code() in _UNREACHABLE:
+        return ClusterError(
+            f"Kafka at {kafka.bootstrap_servers} does not answer.",
+            "Check that it runs, and that kafka.bootstrap_servers and the TLS settings are right.",
+        )
+    about = f" about {subject}" if subject else ""
+    return ClusterError(
+        f"Kafka reports an error{about}: {error.str().rstrip('.')} ({error.name()}).",
+        "Try again; if it stays, the broker's log has more.",
+    )
+
+
+@contextlib.contextmanager
+def explaining(kafka: Kafka, subject: str | None = None) -> Iterator[None]:
+    """Raise the failures of confluent-kafka inside as `ClusterError`."""
+    try:
+        yield
+    except KafkaException as failure:
+        raise explain(kafka, failure.args[0], subject) from failure

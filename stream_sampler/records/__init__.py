@@ -1,0 +1,1 @@
+"""Records: their batches, keys, weights and values; the scanners; the file readers."""

@@ -1,0 +1,1 @@
+"""The Faust application that samples a topic. Start reading at `app.py`."""

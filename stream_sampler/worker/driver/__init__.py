@@ -1,0 +1,1 @@
+"""Every override of Faust's or aiokafka's internals, and nothing else."""
