@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_sampler import __version__
+from stream_sampler.cli import feed
 from stream_sampler.cli.terminal import printable
 from stream_sampler.errors import SamplerError
 
@@ -32,6 +33,9 @@ def _root(
     ] = False,
 ) -> None:
     """Keep a fair, fixed-size sample per key of a Kafka topic that never ends."""
+
+
+app.command(epilog=feed.EXAMPLES)(feed.feed)
 
 
 def main() -> None:

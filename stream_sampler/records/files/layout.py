@@ -1,0 +1,107 @@
+"""Telling a table's delimiter and header from its first lines."""
+
+import csv
+import io
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from stream_sampler.errors import InputError
+
+_DELIMITERS = "\t,;|"
+_ROWS_EXAMINED = 200
+_NUMBER = re.compile(r"[-+]?[\d.,:/ -]*\d")
+
+
+class Layout(NamedTuple):
+    """How a table is written. `header_line` counts from 1."""
+
+    delimiter: str
+    header_line: int
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(bool(cell.strip()) for cell in self.cells)
+
+
+def find_layout(
+    head: str, file: str, usual: str, delimiter: str | None, header_line: int | None
+) -> Layout:
+    """Complete what the user gave. `usual` is the delimiter that the file's name suggests."""
+    if declared := re.match(r'"?sep=(.)"?\n', head):  # Excel's convention
+        delimiter = delimiter or declared[1]
+        head = "\n" + head[declared.end() :]
+    if header_line:
+        head = "\n" * (header_line - 1) + "".join(
+            head.split("\n", header_line - 1)[header_line - 1 :]
+        )
+    if delimiter is None:
+        fits = {each: _fit(_rows(head, each)) for each in _DELIMITERS}
+        best = [each for each, fit in fits.items() if fit == max(fits.values())]
+        if len(best) > 1 and usual not in best:
+            raise InputError(
+                f"The columns of {file} could be separated by {' or '.join(map(repr, best))}.",
+                "Name the right one with --delimiter.",
+            )
+        delimiter = usual if usual in best else best[0]
+    rows = _rows(head, delimiter)
+    return Layout(delimiter, header_line or (_from_header(rows)[0].line if rows else 1))
+
+
+def looks_like_table(head: str) -> bool:
+    """Whether text of no known format is surely a table: names, above rows of the same width."""
+    for delimiter in _DELIMITERS:
+        rows = _from_header(_rows(head, delimiter))
+        if len(rows) > 1 and _fit(rows)[0] >= 0.9:
+            names = [name for name in rows[0].cells if name]
+            # In prose and logs a space follows the comma.
+            plain = not any(name[0] == " " or _NUMBER.fullmatch(name) for name in names)
+            if plain and len(set(names)) == len(names) and max(map(len, names)) <= 64:
+                return True
+    return False
+
+
+def _rows(head: str, delimiter: str) -> list[_Row]:
+    """The first rows that hold anything, without a last line that may be cut short."""
+    whole = head[: head.rfind("\n") + 1] if head.strip().count("\n") > 1 else head
+    reader = csv.reader(io.StringIO(whole.replace("\r", " ")), delimiter=delimiter)
+    rows = []
+    line = 1
+    for cells in reader:
+        if (row := _Row(line, cells)).filled:
+            rows.append(row)
+        if len(rows) == _ROWS_EXAMINED:
+            break
+        line = reader.line_num + 1
+    return rows
+
+
+def _usual_width(rows: list[_Row]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _fit(rows: list[_Row]) -> tuple[float, int]:
+    """How well a delimiter explains the rows: the share as wide as the header, then that width."""
+    table = _from_header(rows)
+    if not table or (width := len(table[0].cells)) < 2:
+        return 0.0, 0
+    return sum(len(row.cells) >= width for row in table) / len(rows), width
+
+
+def _from_header(rows: list[_Row]) -> list[_Row]:
+    """The rows without the titles and comments above the header."""
+    width = _usual_width(rows)
+    for index, row in enumerate(rows[:-1]):
+        lone = row.filled == 1 and bool(row.cells[0].strip()) and width > 1
+        narrow = len(row.cells) < width
+        set_apart = rows[index + 1].line > row.line + 1 and 2 * row.filled <= width + 1
+        comment = row.cells[0].startswith("#") and len(row.cells) != width
+        if not (lone or comment or (narrow and (set_apart or 2 * row.filled <= width))):
+            return rows[index:]
+    return rows

@@ -1,0 +1,60 @@
+"""What the readers of all formats have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+from stream_sampler.records.files.fields import Field, FieldPath, resolve
+from stream_sampler.records.files.source import Source
+
+Format = Literal["jsonl", "csv", "tsv", "text", "pcap"]
+
+
+class Hints(NamedTuple):
+    """What the user says of a file. Whatever is None is told from the file itself."""
+
+    format: Format | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_line: int | None = None
+
+
+class FileRecord(NamedTuple):
+    """One record of a file."""
+
+    number: int
+    """The line that it starts on, or its place among the packets, from 1."""
+    value: bytes
+    """As it goes to Kafka: a JSON document, or a line of text, in UTF-8."""
+    raw: bytes
+    """In the file's own format."""
+    header: bytes | bytearray = b""
+    """What must precede `raw` in a file of that format. Records that share it share the object."""
+
+
+class Reader(ABC):
+    """The records of a file. It can be iterated once."""
+
+    is_json = True
+    """Whether values are JSON documents rather than text."""
+    unit = "line"
+    header: bytes | bytearray = b""
+    """What a file of this format holds when it has no records."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[FileRecord]: ...
+
+    @abstractmethod
+    def paths(self) -> Iterable[FieldPath]:
+        """The fields that records are known to have."""
+
+    def field(self, name: str) -> Field:
+        """The field that a user means by `name`, or a `UsageError` that lists the choices."""
+        return resolve(name, list(self.paths()), self.source.name)
+
+    def reject(self, number: int, reason: str) -> None:
+        """Report the record of this number as unreadable."""
+        self.source.unreadable(f"{self.unit} {number}", reason)
