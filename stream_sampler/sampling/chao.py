@@ -40,7 +40,8 @@ class AChao(Sampler[T]):
         return [record for (record, _), _ in self._kept]
 
     def represents(self) -> list[float]:
-        return [math.exp(adjusted - own) for (_, own), adjusted in self._kept]
+        # Rounding can leave the threshold a hair below a light item's own weight.
+        return [math.exp(max(adjusted - own, 0)) for (_, own), adjusted in self._kept]
 
     def _offer(self, record: T, log_weight: float) -> None:
         self._kept.offer((record, log_weight), log_weight, self._random.random())

@@ -1,8 +1,8 @@
 """Samplers that keep the records of smallest priority, as the service does.
 
 All but `AExpJ` hash the seed, the sampler's `partition` and each record's `offset`, which is its
-number in the stream unless one is given. With a topic's own partitions and offsets, they choose
-what the service chooses, in any order of arrival and of merging.
+number in the stream unless one is given. With offsets given, the sample is the same in any order
+of arrival and of merging.
 """
 
 import math
@@ -208,7 +208,8 @@ class ClusterSampler(_Hashed[T]):
         """Offer one record of the named cluster. 7, "7" and b"7" are one name."""
         if not isinstance(cluster, bytes):
             cluster = str(cluster).encode(errors="surrogatepass")
-        self._kept.offer(self._names.of(cluster), 1, [_Entry(self._count(offset), record)])
+        # The prefix keeps the name from being empty, and so from sharing the draw of offset 0.
+        self._kept.offer(self._names.of(b":" + cluster), 1, [_Entry(self._count(offset), record)])
 
     def sample(self) -> list[T]:
         """The items, cluster by cluster."""
