@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_sampler import __version__
-from stream_sampler.cli import feed
+from stream_sampler.cli import estimate, feed, read, sample
 from stream_sampler.cli.terminal import printable
 from stream_sampler.errors import SamplerError
 
@@ -35,7 +35,10 @@ def _root(
     """Keep a fair, fixed-size sample per key of a Kafka topic that never ends."""
 
 
+app.command(epilog=read.EXAMPLES)(read.read)
+app.command(epilog=estimate.EXAMPLES)(estimate.estimate)
 app.command(epilog=feed.EXAMPLES)(feed.feed)
+app.command(epilog=sample.EXAMPLES)(sample.sample)
 
 
 def main() -> None:
