@@ -50,8 +50,10 @@ def fail_if_skipped(file: "Reader") -> None:
 
 
 @contextlib.contextmanager
-def progress(label: str, done: Callable[[], int], total: int | None) -> Iterator[None]:
-    """Show a bar on a terminal once the work has proved long. It costs the work nothing."""
+def progress(
+    label: str, done: Callable[[], int], total: int | None
+) -> Iterator[Callable[[], None]]:
+    """Show a bar on a terminal once the work has proved long. It yields what ends it early."""
     finished = threading.Event()
 
     def show() -> None:
@@ -66,10 +68,13 @@ def progress(label: str, done: Callable[[], int], total: int | None) -> Iterator
             while not finished.wait(0.1):
                 bar.update(task, completed=done())
 
+    def clear() -> None:
+        finished.set()
+        thread.join()
+
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
     try:
-        yield
+        yield clear
     finally:
-        finished.set()
-        thread.join()
+        clear()

@@ -109,10 +109,10 @@ class Capture(Reader):
             if block.startswith(_SECTION):
                 interfaces = []
                 # A sample is shorter than its section, so the section's length becomes "unknown".
-                self.header = bytearray(block[:16] + b"\xff" * 8 + block[24:])
+                self.header = block[:16] + b"\xff" * 8 + block[24:]
             elif kind == _INTERFACE:
                 interfaces.append(_interface(block, order))
-                self.header += block  # in place: the section's earlier records share it
+                self.header += block
             elif kind == _SIMPLE_PACKET:
                 (length,) = struct.unpack_from(f"{order}I", block, 8)
                 yield _Frame(interfaces[0], None, length, block[12:-4][:length], block)

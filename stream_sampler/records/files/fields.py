@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import msgspec
 
 from stream_sampler.errors import UsageError
+from stream_sampler.records.documents import find_field
 
 if TYPE_CHECKING:
     from stream_sampler.records.files.reader import FileRecord
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 FieldPath = tuple[str, ...]
 
 _NAMES_SHOWN = 30
-_members = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 class Field(NamedTuple):
@@ -31,13 +31,11 @@ class Field(NamedTuple):
 
     def of(self, record: "FileRecord") -> str | None:
         """A string's text, or the spelling of any other value. None if absent or null."""
-        found: bytes | msgspec.Raw = record.value
-        try:
-            for name in self.path:
-                found = _members(found)[name]
-        except (KeyError, msgspec.ValidationError):
-            return None
-        spelling = bytes(found)
+        return self.within(record.value)
+
+    def within(self, document: bytes) -> str | None:
+        """The same, of any valid JSON."""
+        spelling = find_field(document, self.path)
         if spelling.startswith(b'"'):
             return msgspec.json.decode(spelling, type=str)
         return None if spelling == b"null" else spelling.decode()
@@ -64,7 +62,8 @@ def resolve(name: str, known: Sequence[FieldPath], file: str) -> Field:
                 choices = " or ".join(repr(".".join(each)) for each in matches)
                 raise UsageError(f"In {file}, {name!r} could be {choices}.", "Spell it exactly.")
     names = [".".join(each) for each in known]
-    close = difflib.get_close_matches(bare, names, 1)
+    by_loose = {_loosely(each): each for each in names}
+    close = [by_loose[each] for each in difflib.get_close_matches(_loosely(bare), by_loose, 1)]
     listed = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
     raise UsageError(
         f"{file} has no field {name!r}" + (f"; did you mean {close[0]!r}?" if close else "."),

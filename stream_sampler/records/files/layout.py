@@ -102,6 +102,9 @@ def _from_header(rows: list[_Row]) -> list[_Row]:
         narrow = len(row.cells) < width
         set_apart = rows[index + 1].line > row.line + 1 and 2 * row.filled <= width + 1
         comment = row.cells[0].startswith("#") and len(row.cells) != width
-        if not (lone or comment or (narrow and (set_apart or 2 * row.filled <= width))):
+        below = rows[index + 1]
+        all_names = below.filled == width and not any(map(_NUMBER.fullmatch, below.cells))
+        spanning = all_names and 1 < row.filled <= width / 2  # groups of columns, above their names
+        if not (lone or comment or spanning or (narrow and (set_apart or 2 * row.filled <= width))):
             return rows[index:]
     return rows

@@ -1,20 +1,26 @@
 """Files with one record on each line: plain text, and JSON Lines. Blank lines are no records."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import msgspec
 
 from stream_sampler.errors import InputError, UsageError
+from stream_sampler.records.documents import MAX_DEPTH, parse_document
 from stream_sampler.records.files.fields import Field, FieldPath, split_path
 from stream_sampler.records.files.reader import FileRecord, Reader
 from stream_sampler.records.files.source import Source
 from stream_sampler.records.files.text import Text
+from stream_sampler.records.record import Reason, UnusableError
 
 _check_json = msgspec.json.Decoder(msgspec.Raw).decode
 _members = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 _NOT_JSON = (msgspec.DecodeError, RecursionError)
 _DEPTH_LISTED = 16
+_LINES_WEEDED = 10**6
+_BLANK_LINE = re.compile(rb"\n[ \t\r\v\f]*\n")
 
 
 class TextLines(Reader):
@@ -24,15 +30,46 @@ class TextLines(Reader):
 
     def __init__(self, source: Source, text: Text) -> None:
         super().__init__(source)
-        self.text = text
+        self._text = text
 
     def __iter__(self) -> Iterator[FileRecord]:
-        for number, line in self.text.lines():
-            if line.strip():
-                yield FileRecord(number, line, line + b"\n")
+        return _records(self._text.lines())
+
+    def runs(self) -> Iterator[Sequence[FileRecord | None]]:
+        """The lines in runs, which are counted but not split. A blank line may show as None.
+
+        Looking for blank lines would double the time that a large file takes. They are weeded out
+        of the first million lines, so that in a file of usual size they change no seeded result.
+        """
+        for first, count, block in self._text.blocks():
+            if first < _LINES_WEEDED and _BLANK_LINE.search(b"\n" + block):
+                yield list(_records(enumerate(block.split(b"\n"), first)))
+            else:
+                yield _Run(first, count, block)
 
     def paths(self) -> Iterable[FieldPath]:
         return ()
+
+
+class _Run(Sequence[FileRecord | None]):
+    """Lines that are split only if one of them is asked for."""
+
+    def __init__(self, first: int, count: int, block: bytes) -> None:
+        self._first = first
+        self._count = count
+        self._block = block
+        self._lines: list[bytes] = []
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        self._lines = self._lines or self._block[:-1].split(b"\n")
+        return next(_records([(self._first + index, self._lines[index])]), None)
+
+
+def _records(lines: Iterable[tuple[int, bytes]]) -> Iterator[FileRecord]:
+    return (FileRecord(number, line, line + b"\n") for number, line in lines if line.strip())
 
 
 class JsonLines(Reader):
@@ -52,12 +89,9 @@ class JsonLines(Reader):
         for number, line in self._text.lines():
             if value := line.strip():
                 try:
-                    _check_json(value)
-                except msgspec.DecodeError as error:
-                    reason = str(error).removeprefix("JSON is malformed: ")
-                    self.reject(number, f"not JSON: {reason}")
-                except RecursionError:
-                    self.reject(number, "JSON that is nested too deeply")
+                    value = parse_document(value)
+                except UnusableError as error:
+                    self.reject(number, _fault(value, error.reason))
                 else:
                     yield FileRecord(number, value, value + b"\n")
 
@@ -70,7 +104,7 @@ class JsonLines(Reader):
         try:
             return super().field(name)
         except UsageError as error:
-            if name.startswith("value.") or not self._first_lines:
+            if name.startswith("value."):
                 return Field(split_path(name.removeprefix("value.")))
             remedy = f"{error.remedy} If only later records have it, write value.{name}."
             raise UsageError(error.cause, remedy) from None
@@ -88,6 +122,16 @@ def looks_like_json(head: str) -> bool:
     if len(lines) == 1:
         return lines[0].startswith('{"')
     return 2 * sum(line.startswith("{") and _is_json(line) for line in lines) >= len(lines) > 0
+
+
+def _fault(line: bytes, reason: Reason) -> str:
+    if reason == Reason.TOO_DEEP:
+        return f"JSON that is nested more than {MAX_DEPTH} deep"
+    try:
+        _check_json(line)
+    except msgspec.DecodeError as error:
+        return f"not JSON: {str(error).removeprefix('JSON is malformed: ')}"
+    return "not JSON"
 
 
 def _opens_array(line: str) -> bool:

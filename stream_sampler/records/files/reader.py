@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
-from stream_sampler.records.files.fields import Field, FieldPath, resolve
+from stream_sampler.records.files.fields import Field, FieldPath, resolve, split_path
 from stream_sampler.records.files.source import Source
 
 Format = Literal["jsonl", "csv", "tsv", "text", "pcap"]
@@ -28,8 +28,8 @@ class FileRecord(NamedTuple):
     """As it goes to Kafka: a JSON document, or a line of text, in UTF-8."""
     raw: bytes
     """In the file's own format."""
-    header: bytes | bytearray = b""
-    """What must precede `raw` in a file of that format. Records that share it share the object."""
+    header: bytes = b""
+    """What must precede `raw` in a file of that format."""
 
 
 class Reader(ABC):
@@ -38,7 +38,7 @@ class Reader(ABC):
     is_json = True
     """Whether values are JSON documents rather than text."""
     unit = "line"
-    header: bytes | bytearray = b""
+    header: bytes = b""
     """What a file of this format holds when it has no records."""
 
     def __init__(self, source: Source) -> None:
@@ -53,6 +53,8 @@ class Reader(ABC):
 
     def field(self, name: str) -> Field:
         """The field that a user means by `name`, or a `UsageError` that lists the choices."""
+        if not self.source.head.strip():  # an empty file lacks records, not fields
+            return Field(split_path(name.removeprefix("value.")))
         return resolve(name, list(self.paths()), self.source.name)
 
     def reject(self, number: int, reason: str) -> None:

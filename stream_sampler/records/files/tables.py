@@ -28,7 +28,7 @@ class Table(Reader):
         self._lines = text.lines()
         self._put_back: deque[tuple[int, bytes]] = deque()
         self._columns: list[str] = []
-        self._header_cells: list[str] = []
+        self._padded = False
         self._read_header(layout.header_line)
 
     def __iter__(self) -> Iterator[FileRecord]:
@@ -42,16 +42,29 @@ class Table(Reader):
                 continue
             if not any(map(str.strip, cells)):
                 continue
-            if cells == self._header_cells:
+            if raw + b"\n" == self.header:
                 self.source.warn(f"{self.source.name}, line {number}: the header again; left out.")
             elif self._fits(cells):
                 value = msgspec.json.encode(dict(zip(columns, cells, strict=False)))
                 yield FileRecord(number, value, raw + b"\n", self.header)
             else:
-                self.reject(number, f"{len(cells)} cells, but the header has {width}")
+                self.reject(number, f"the header has {width} cells, but this row {len(cells)}")
 
     def paths(self) -> Iterable[FieldPath]:
         return [(name,) for name in self._columns]
+
+    def cells(self, raw: bytes) -> list[str]:
+        """The cells of a row that this table has given, from its bytes."""
+        try:
+            return self._parse(raw.removesuffix(b"\n").split(b"\n"))
+        except csv.Error:
+            return raw.removesuffix(b"\n").decode().split(self.delimiter)
+
+    def _parse(self, lines: Iterable[bytes]) -> list[str]:
+        texts = (line.decode().replace("\r", _RETURN) + "\n" for line in lines)
+        padded = self._padded or not self._columns
+        rows = csv.reader(texts, delimiter=self.delimiter, strict=True, skipinitialspace=padded)
+        return [cell.replace(_RETURN, "\r") for cell in next(rows)]
 
     def _read_header(self, header_line: int) -> None:
         name = self.source.name
@@ -66,14 +79,18 @@ class Table(Reader):
                 raise InputError(f"{name} has no line {header_line}.", "Check --header-line.")
             return
         try:
-            self._header_cells, raw = self._row(line[1])
+            cells, raw = self._row(line[1])
         except csv.Error as error:
             raise InputError(
                 f"{name}, line {header_line}: the header cannot be read ({error}).",
                 "Mend its quotes, or use --delimiter or --header-line.",
             ) from None
         self.header = raw + b"\n"
-        names = [cell.strip() for cell in self._header_cells]
+        # A header written `a, b, c` shows that the space belongs to the delimiter.
+        self._padded = (
+            0 < raw.count(self.delimiter.encode()) == raw.count(f"{self.delimiter} ".encode())
+        )
+        names = [cell.strip() for cell in cells]
         self._columns = [each or f"column {index}" for index, each in enumerate(names, 1)]
         while names and not names.pop():
             self._columns.pop()
@@ -98,21 +115,18 @@ class Table(Reader):
         line. TSV is often written with no quoting at all: there such a quote is just a character.
         """
         unquoted = first.decode().split(self.delimiter)
-        if b'"' not in first:
+        if b'"' not in first and not self._padded:
             return unquoted, first
         further: list[tuple[int, bytes]] = []
 
-        def lines() -> Iterator[str]:
-            yield first.decode().replace("\r", _RETURN) + "\n"
+        def lines() -> Iterator[bytes]:
+            yield first
             while line := self._next_line():
                 further.append(line)
-                yield line[1].decode().replace("\r", _RETURN) + "\n"
+                yield line[1]
 
-        # In `a, "b, c"` the space is padding; without a quote after it, it is part of the cell.
-        padded = f'{self.delimiter} "'.encode() in first
-        rows = csv.reader(lines(), delimiter=self.delimiter, strict=True, skipinitialspace=padded)
         try:
-            cells = [cell.replace(_RETURN, "\r") for cell in next(rows)]
+            cells = self._parse(lines())
             if further and self._columns and not self._fits(cells):
                 raise csv.Error(f"it runs to line {further[-1][0]}")
         except csv.Error:

@@ -1,6 +1,7 @@
 """The one place where text is decoded: any encoding and line ending in, UTF-8 and LF out."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 from stream_sampler.errors import InputError, UsageError
@@ -15,6 +16,8 @@ _MARKS = {  # UTF-32 comes first: its mark starts with that of UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_CONTROL = re.compile("[\0-\b\x0e-\x1a]")
+_ANOTHER_SCRIPT = re.compile(rb"[\x80-\xff]{5}")  # Western words have no such runs of accents
 _GUESSED = "Windows-1252"
 _NAME_ENCODING = "Name its encoding with --encoding, or save it as UTF-8."
 
@@ -22,15 +25,15 @@ _NAME_ENCODING = "Name its encoding with --encoding, or save it as UTF-8."
 class Text:
     """The text of a source.
 
-    A file that declares no encoding is UTF-8, unless its first bytes beyond ASCII cannot be: then
-    it is Windows-1252, with a warning.
+    A file that declares no encoding is UTF-8, unless its first bytes beyond ASCII mostly are
+    not: then it is Windows-1252, with a warning.
     """
 
     def __init__(self, source: Source, encoding: str | None) -> None:
         self._source = source
         self._encoding = _marked(source.head) or _checked(encoding) or _unmarked_utf16(source.head)
         head = source.head.decode(self._encoding or "utf-8", "replace").lstrip("\ufeff")
-        if "\0" in head:
+        if head.count("\0") > 1 and len(_CONTROL.findall(head)) > len(head) / 20:
             raise InputError(
                 f"{source.name} is neither text nor a packet capture.",
                 "Give JSON Lines, CSV, TSV, text, pcap or pcapng, plain or gzipped. "
@@ -101,30 +104,34 @@ class Text:
         if self._encoding != _GUESSED and _is_utf8(block):
             self._encoding = self._encoding or "utf-8"
         else:
+            self._encoding = self._encoding or self._guess(block, first)
             lines = enumerate(block.split(b"\n"), first)
             block = b"\n".join(self._line_as_utf8(*each) for each in lines)
         # Files that were joined with `cat` have a mark at the start of each.
         return block.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
 
+    def _guess(self, block: bytes, first: int) -> str:
+        text = block.decode(errors="replace")
+        invalid = text.count("\ufffd")
+        valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+        if valid >= invalid:
+            return "utf-8"
+        line = first + text.count("\n", 0, text.index("\ufffd"))
+        place = f"{self._source.name}, line {line}"
+        if _ANOTHER_SCRIPT.search(block):
+            raise InputError(f"{place}: neither UTF-8 nor Windows-1252.", _NAME_ENCODING)
+        self._source.warn(
+            f"{place}: not UTF-8, so it is read as Windows-1252. "
+            "If it is something else, name that with --encoding."
+        )
+        return _GUESSED
+
     def _line_as_utf8(self, number: int, line: bytes) -> bytes:
-        if line.isascii():
-            return line
-        if _is_utf8(line):
-            self._encoding = self._encoding or "utf-8"
-            return line
-        if self._encoding is None:
-            self._encoding = _GUESSED
-            self._source.warn(
-                f"{self._source.name}, line {number}: not UTF-8, so it is read as Windows-1252. "
-                "If it is something else, name that with --encoding."
-            )
-        if self._encoding == _GUESSED:
-            try:
-                return line.decode("cp1252").encode()
-            except UnicodeDecodeError:
-                pass
-        self._source.unreadable(f"line {number}", f"not {self._encoding} text (see --encoding)")
-        return b""
+        try:
+            return line.decode(_GUESSED if self._encoding == _GUESSED else "utf-8").encode()
+        except UnicodeDecodeError:
+            self._source.unreadable(f"line {number}", f"not {self._encoding} text (see --encoding)")
+            return b""
 
 
 def _is_utf8(data: bytes) -> bool:
