@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.broker import Broker, missing_tools
+from tests.support.sampler import Sampler
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
@@ -39,6 +40,22 @@ def broker(java, tmp_path_factory):
 def name():
     """A name for a sampler or a topic that no other test uses."""
     return f"test-{uuid.uuid4().hex[:10]}"
+
+
+@pytest.fixture
+def new_sampler(request, java, name, tmp_path):
+    """Makes `Sampler`s, on the shared broker unless given another, and ends their workers."""
+    made = []
+
+    def make(broker=None, **options):
+        broker = broker or request.getfixturevalue("broker")
+        made.append(Sampler(broker, f"{name}-{len(made)}", tmp_path, **options))
+        return made[-1]
+
+    yield make
+    for sampler in made:
+        sampler.close()
+        assert "Traceback" not in sampler.logs(), sampler.logs()
 
 
 @pytest.fixture(scope="session")

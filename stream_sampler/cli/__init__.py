@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from stream_sampler import __version__
-from stream_sampler.cli import estimate, feed, read, sample
+from stream_sampler.cli import estimate, feed, read, run, sample
+from stream_sampler.cli.logs import configure_logging
 from stream_sampler.cli.terminal import printable
 from stream_sampler.errors import SamplerError
 
@@ -35,6 +36,7 @@ def _root(
     """Keep a fair, fixed-size sample per key of a Kafka topic that never ends."""
 
 
+app.command(epilog=run.EXAMPLES)(run.run)
 app.command(epilog=read.EXAMPLES)(read.read)
 app.command(epilog=estimate.EXAMPLES)(estimate.estimate)
 app.command(epilog=feed.EXAMPLES)(feed.feed)
@@ -43,6 +45,7 @@ app.command(epilog=sample.EXAMPLES)(sample.sample)
 
 def main() -> None:
     """Run a command, and turn an expected failure into cause, remedy and exit code."""
+    configure_logging()
     try:
         app(prog_name="stream-sampler")
     except SamplerError as error:

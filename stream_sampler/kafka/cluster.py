@@ -1,7 +1,7 @@
 """Asking a cluster about topics and groups, and changing them."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from confluent_kafka import (
@@ -12,7 +12,7 @@ from confluent_kafka import (
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import (
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
     AdminClient,
     AlterConfigOpType,
     ConfigEntry,
@@ -28,6 +28,7 @@ from stream_sampler.kafka.clients import confluent_settings
 from stream_sampler.kafka.failures import PATIENCE, RefusedError, explain, explaining
 
 _CONNECT_SECONDS = 5.0
+_EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 _BAD_REQUEST = {
     KafkaError.INVALID_REPLICATION_FACTOR,
     KafkaError.INVALID_CONFIG,
@@ -51,7 +52,9 @@ class Cluster:
     def __init__(self, kafka: Kafka) -> None:
         self.kafka = kafka
         self._refusals: list[KafkaError] = []
-        self._admin = AdminClient(confluent_settings(kafka) | {"error_cb": self._refusals.append})
+        settings = confluent_settings(kafka)
+        settings["error_cb"] = self._refusals.append
+        self._admin = AdminClient(settings)
 
     def connect(self) -> None:
         """Return once the cluster answers, or say why it does not."""
@@ -130,25 +133,33 @@ class Cluster:
 
     def first_offsets(self, topic: Topic) -> dict[int, int]:
         """The first offset that each partition retains."""
-        return self._offsets(topic, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
+        return self._offsets(topic.name, range(topic.partitions), _EARLIEST)
 
     def end_offsets(self, topic: Topic) -> dict[int, int]:
         """The offset at which each partition's committed records end."""
-        return self._offsets(topic, OffsetSpec.latest())  # type: ignore[no-untyped-call]
+        return self._offsets(topic.name, range(topic.partitions), _LATEST, committed=True)
 
-    def _offsets(self, topic: Topic, spec: OffsetSpec) -> dict[int, int]:
+    def extent(self, name: str, partition: int) -> tuple[int, int]:
+        """A partition's first offset and its high watermark, which counts open transactions."""
+        first = self._offsets(name, [partition], _EARLIEST)[partition]
+        return first, self._offsets(name, [partition], _LATEST)[partition]
+
+    def _offsets(
+        self, name: str, partitions: Sequence[int], spec: OffsetSpec, committed: bool = False
+    ) -> dict[int, int]:
+        isolation = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
         deadline = time.monotonic() + PATIENCE
         while True:
             asked = self._admin.list_offsets(
-                {TopicPartition(topic.name, index): spec for index in range(topic.partitions)},
-                isolation_level=IsolationLevel.READ_COMMITTED,
+                {TopicPartition(name, partition): spec for partition in partitions},
+                isolation_level=isolation,
                 request_timeout=PATIENCE,
             )
             try:
                 return {each.partition: found.result().offset for each, found in asked.items()}
             except KafkaException as failure:
                 # A partition has no leader for a moment after its creation or an election.
-                error = explain(self.kafka, failure.args[0], f"topic {topic.name!r}")
+                error = explain(self.kafka, failure.args[0], f"topic {name!r}")
                 if isinstance(error, RefusedError) or time.monotonic() > deadline:
                     raise error from failure
                 time.sleep(0.1)

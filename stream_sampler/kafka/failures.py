@@ -32,18 +32,23 @@ class RefusedError(ClusterError):
     """The cluster answers, and says no. Waiting does not help."""
 
 
+def denial(subject: str) -> RefusedError:
+    return RefusedError(
+        f"Kafka denies access to {subject}.", "Grant the ACLs that docs/security.md lists."
+    )
+
+
 def explain(kafka: Kafka, error: KafkaError, subject: str | None = None) -> ClusterError:
     """The error to show for a failure that concerns `subject`, such as "topic 'clicks'"."""
     if error.code() in _DENIED:
-        return RefusedError(
-            f"Kafka denies access to {subject or _DENIED[error.code()]} ({error.name()}).",
-            "Grant the ACLs that docs/operations.md lists.",
-        )
+        return denial(subject or _DENIED[error.code()])
     if error.code() in _UNREACHABLE:
         return ClusterError(
             f"Kafka at {kafka.bootstrap_servers} does not answer.",
             "Check that it runs, and that kafka.bootstrap_servers and the TLS settings are right.",
         )
+    if error.code() == KafkaError._FENCED:
+        return ClusterError("Another worker has taken the partition over.", "Nothing is lost.")
     about = f" about {subject}" if subject else ""
     return ClusterError(
         f"Kafka reports an error{about}: {error.str().rstrip('.')} ({error.name()}).",

@@ -23,26 +23,43 @@ def open_consumer(kafka: Kafka, group: str = CLIENT_ID) -> Iterator[Consumer]:
 
 
 def read_to_end(
-    kafka: Kafka, consumer: Consumer, topic: str, starts: Mapping[int, int]
+    kafka: Kafka,
+    consumer: Consumer,
+    topic: str,
+    starts: Mapping[int, int],
+    at_least: Mapping[int, int] | None = None,
 ) -> Iterator[Message]:
     """The records of each partition in `starts`, from that offset until it has been caught up with.
 
     The end is not fixed beforehand: compaction could replace a record by one beyond such an end.
+    It is the first open transaction, unless `at_least` names an offset to wait for.
     """
     consumer.assign([TopicPartition(topic, *start) for start in starts.items()])
-    unfinished = set(starts)
+    unfinished = {partition: (at_least or {}).get(partition, 0) for partition in starts}
     heard_at = time.monotonic()
     while unfinished:
-        messages = consumer.consume(1000, 0.05)
-        if not messages and time.monotonic() - heard_at > PATIENCE:
-            raise explain(kafka, KafkaError(KafkaError._TIMED_OUT), f"topic {topic!r}")
+        messages = _consume(kafka, consumer, topic, 0.01)
         for message in messages:
-            error = message.error()
-            if error is None:
+            if message.error() is None:
                 yield message
-            elif error.code() == KafkaError._PARTITION_EOF:
-                unfinished.discard(message.partition())
-            else:
-                raise explain(kafka, error, f"topic {topic!r}")
+            elif (message.offset() or 0) >= unfinished.get(message.partition() or 0, 0):
+                unfinished.pop(message.partition() or 0, None)
         if messages:
             heard_at = time.monotonic()
+        elif time.monotonic() - heard_at > PATIENCE:
+            raise explain(kafka, KafkaError(KafkaError._TIMED_OUT), f"topic {topic!r}")
+
+
+def read_on(kafka: Kafka, consumer: Consumer, topic: str) -> Iterator[Message]:
+    """The records that come after `read_to_end`, for ever."""
+    while True:
+        yield from (each for each in _consume(kafka, consumer, topic, 0.2) if not each.error())
+
+
+def _consume(kafka: Kafka, consumer: Consumer, topic: str, seconds: float) -> list[Message]:
+    """Records, and notices that a partition has been caught up with."""
+    messages = consumer.consume(1000, seconds)
+    for error in filter(None, map(Message.error, messages)):
+        if error.code() != KafkaError._PARTITION_EOF:
+            raise explain(kafka, error, f"topic {topic!r}")
+    return messages

@@ -1,0 +1,21 @@
+"""Builds the compiled scanner. Where that fails, the package installs with the Python one."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+folder = Path("stream_sampler/records/compiled")
+(scanner,) = cythonize(
+    Extension(
+        "stream_sampler.records.compiled.scanner",
+        [str(folder / "scanner.pyx")],
+        include_dirs=[str(folder)],
+        # A fused multiply-add would round priorities differently from Python.
+        extra_compile_args=["-O3", "-ffp-contract=off"],
+    ),
+    build_dir="build",
+)
+scanner.optional = True
+
+setup(ext_modules=[scanner])

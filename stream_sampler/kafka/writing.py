@@ -1,0 +1,113 @@
+"""Writing to Kafka so that it stays written: plainly, or in transactions. Both block."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
+
+from stream_sampler.config.connections import Kafka
+from stream_sampler.kafka.clients import confluent_settings
+from stream_sampler.kafka.failures import PATIENCE, explaining
+
+Write: TypeAlias = tuple[str, int, bytes, bytes | None]
+"""Topic, partition, key and value."""
+
+MAX_RECORD_BYTES = 8 * 2**20
+_TRANSACTION_SECONDS = 60
+
+
+class _Writer:
+    def __init__(self, kafka: Kafka, settings: dict[str, Any]) -> None:
+        self._kafka = kafka
+        self._producer = Producer(
+            confluent_settings(kafka)
+            | {
+                "enable.idempotence": True,
+                "compression.type": "lz4",
+                "batch.size": 2**18,
+                "message.max.bytes": MAX_RECORD_BYTES,
+                "queue.buffering.max.kbytes": 2 * MAX_RECORD_BYTES // 1024,
+                "retry.backoff.ms": 20,
+            }
+            | settings
+        )
+
+    def _send(self, writes: Iterable[Write], on_delivery: Any = None) -> None:
+        produce = self._producer.produce
+        for topic, partition, key, value in writes:
+            while True:
+                try:
+                    produce(topic, value, key, partition, on_delivery)
+                    break
+                except BufferError:
+                    self._producer.poll(0.01)
+
+
+class Appender(_Writer):
+    """Writes outside any transaction."""
+
+    def __init__(self, kafka: Kafka) -> None:
+        super().__init__(kafka, {"message.timeout.ms": int(PATIENCE * 1000)})
+
+    def append(self, writes: Iterable[Write]) -> None:
+        """Return once the brokers have every record."""
+        errors: list[KafkaError | None] = []
+        with explaining(self._kafka):
+            self._send(writes, lambda error, _: errors.append(error))
+            self._producer.flush()
+            for error in filter(None, errors):
+                raise KafkaException(error)
+
+
+class Transactor(_Writer):
+    """Writes the checkpoints of one partition.
+
+    After any failure it must be thrown away. Whether the transaction took effect is then unknown,
+    until a new one has fenced it and the stored state has been read.
+    """
+
+    def __init__(self, kafka: Kafka, transactional_id: str, group: object) -> None:
+        """`group` is what `group_metadata` gives."""
+        timeout = _TRANSACTION_SECONDS * 1000
+        super().__init__(
+            kafka, {"transactional.id": transactional_id, "transaction.timeout.ms": timeout}
+        )
+        self._subject = f"transactional id {transactional_id!r}"
+        self._group = group
+
+    def fence(self) -> None:
+        """Settle the previous owner's transaction, and bar that owner from writing again."""
+        with explaining(self._kafka, self._subject):
+            self._producer.init_transactions(PATIENCE)
+
+    def commit(
+        self, writes: Iterable[Write], position: TopicPartition, track: str | None = None
+    ) -> dict[int, int]:
+        """Write the records and the group's position, all or none.
+
+        Returns the offset after the last record written to each partition of the topic `track`.
+        """
+        ends: dict[int, int] = {}
+
+        def note(error: KafkaError | None, message: Message) -> None:
+            if error is None and message.topic() == track:
+                ends[message.partition() or 0] = (message.offset() or 0) + 1
+
+        with explaining(self._kafka):
+            self._producer.begin_transaction()
+            self._send(writes, note if track else None)
+            self._producer.send_offsets_to_transaction([position], self._group, 2 * PATIENCE)
+            self._producer.commit_transaction(2 * PATIENCE)
+        return ends
+
+
+def group_metadata(group: str) -> object:
+    """What a transaction needs to commit offsets for a group of which aiokafka is the member.
+
+    It names no generation: the transactional id does the fencing.
+    """
+    consumer = Consumer({"group.id": group, "log_level": 0})
+    try:
+        return consumer.consumer_group_metadata()
+    finally:
+        consumer.close()

@@ -1,0 +1,47 @@
+"""A record, and the reasons why one cannot be used."""
+
+import enum
+
+import msgspec
+
+
+class Record(msgspec.Struct, gc=False):
+    """A Kafka record, as it is on the wire."""
+
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[bytes, bytes | None]]
+
+
+class Reason(enum.StrEnum):
+    """The key of a `rejected` group, and the `reason` label of its metric."""
+
+    NULL_VALUE = enum.auto()
+    EMPTY_VALUE = enum.auto()
+    NOT_UTF8 = enum.auto()
+    NOT_JSON = enum.auto()
+    TOO_DEEP = enum.auto()
+    NOT_AN_OBJECT = enum.auto()
+    NOT_AVRO = enum.auto()
+    UNKNOWN_SCHEMA = enum.auto()
+    KEY_NOT_SCALAR = enum.auto()
+    KEY_TOO_LONG = enum.auto()
+    CLUSTER_MISSING = enum.auto()
+    CLUSTER_NOT_SCALAR = enum.auto()
+    CLUSTER_TOO_LONG = enum.auto()
+    WEIGHT_MISSING = enum.auto()
+    WEIGHT_NOT_A_NUMBER = enum.auto()
+    WEIGHT_NEGATIVE = enum.auto()
+    WEIGHT_NOT_FINITE = enum.auto()
+    BAD_TIMESTAMP = enum.auto()
+    LATE = enum.auto()
+    BATCH_TOO_LARGE = enum.auto()
+
+
+class UnusableError(Exception):
+    """This record cannot be sampled, and is counted under `reason` instead."""
+
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason

@@ -1,0 +1,48 @@
+"""The Faust application: two agents, a table and a timer.
+
+source ─▶ sieve ─▶ candidates ─▶ reservoir ─▶ table ─▶ timer ─▶ snapshots
+                                                │
+                                            changelog
+"""
+
+import asyncio
+
+from faust import StreamT
+
+from stream_sampler.worker.context import Context
+from stream_sampler.worker.driver.app import BatchApp
+from stream_sampler.worker.driver.fetcher import Fetch
+from stream_sampler.worker.driver.table import Reservoirs
+from stream_sampler.worker.keeper import Keeper
+from stream_sampler.worker.sieve import Sieve
+from stream_sampler.worker.stage import Stage
+
+
+def define(
+    app: BatchApp, table: Reservoirs, sieves: Stage[Sieve], keepers: Stage[Keeper], context: Context
+) -> None:
+    """Give the app its agents and its timer. Each event is one fetch of one partition."""
+    config = context.config
+
+    @app.agent(app.fetches_of(config.source.topic), name="sieve")
+    async def sieve(fetches: StreamT[Fetch]) -> None:
+        async for owner, fetch in sieves.deliveries(fetches):
+            await owner.scan(fetch)
+
+    @app.agent(app.fetches_of(config.candidates_topic), name="reservoir")
+    async def reservoir(fetches: StreamT[Fetch]) -> None:
+        async for keeper, fetch in keepers.deliveries(fetches):
+            async with keeper.merging():
+                for partition, tally in keeper.tallies(fetch):
+                    table[tally.group] = keeper.shard.merge(table[tally.group], partition, tally)
+
+    @app.timer(config.snapshots.interval, name="snapshots")  # type: ignore[untyped-decorator]
+    async def emit() -> None:
+        await publish(keepers)
+        if keepers.is_ready:
+            context.metrics.last_snapshot.set_to_current_time()
+
+
+async def publish(keepers: Stage[Keeper]) -> None:
+    """Write the snapshots of every group that has changed."""
+    await asyncio.gather(*(keeper.publish() for keeper in keepers.owners.values()))

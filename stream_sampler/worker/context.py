@@ -1,0 +1,53 @@
+"""What all of a worker's partitions share."""
+
+from dataclasses import dataclass, field
+
+from stream_sampler.config import Config
+from stream_sampler.errors import SamplerError
+from stream_sampler.kafka.cluster import Cluster
+from stream_sampler.records.plan import Plan
+from stream_sampler.worker.backlog import Backlog
+from stream_sampler.worker.health import Health
+from stream_sampler.worker.metrics import Metrics
+from stream_sampler.worker.positions import Positions
+from stream_sampler.worker.roster import Roster
+from stream_sampler.worker.state.publishing import Publisher
+from stream_sampler.worker.state.terms import Terms
+
+
+@dataclass
+class Context:
+    config: Config
+    plan: Plan
+    cluster: Cluster
+    roster: Roster
+    terms: Terms
+    positions: Positions
+    publisher: Publisher
+    group_metadata: object
+    metrics: Metrics
+    health: Health
+    backlog: Backlog = field(default_factory=Backlog)
+    state_bytes: dict[int, int] = field(default_factory=dict)
+    """By shard held or being restored here."""
+    sieves: int = 1
+    is_source_held_up: bool = False
+    """Whether the sieve agent waits on purpose, which is no stall."""
+    has_overflowed: bool = False
+
+    def note_state(self, shard: int, size: int) -> None:
+        """Raises if the worker would now hold more than it may."""
+        self.state_bytes[shard] = size
+        limit = self.config.worker.max_state
+        if sum(self.state_bytes.copy().values()) > limit:
+            raise SamplerError(
+                f"The reservoirs need more than worker.max_state, {limit.human_readable()}. "
+                "Nothing is lost: the last checkpoint stands.",
+                "Raise worker.max_state, start more workers, or lower sample.size.",
+            )
+
+    def check_source(self) -> int:
+        """Refuse a source topic that was made anew. It blocks, and returns the partition count."""
+        source = self.cluster.describe(self.config.source.topic)
+        self.terms.check_topic(self.config.source.topic, source.id if source else None)
+        return source.partitions if source else 0

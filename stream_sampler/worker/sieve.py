@@ -1,0 +1,192 @@
+"""The first stage: a source partition's sieve counts every record and forwards the candidates."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
+
+import msgspec
+
+from stream_sampler.errors import StateError
+from stream_sampler.kafka.writing import Write
+from stream_sampler.records.compression import CorruptBatchError
+from stream_sampler.records.formats import NotYetError
+from stream_sampler.records.groups import (
+    Kind,
+    reason_of,
+)
+from stream_sampler.records.plan import Count
+from stream_sampler.records.scanners import Scanner
+from stream_sampler.worker.context import Context
+from stream_sampler.worker.door import Door
+from stream_sampler.worker.driver.fetcher import Fetch, Fetcher
+from stream_sampler.worker.owner import HEARD_SECONDS, Owner
+from stream_sampler.worker.state.bundles import Packer, pieces
+from stream_sampler.worker.state.format import RESET, Bundle, Position
+from stream_sampler.worker.threads import in_thread
+
+log = logging.getLogger(__name__)
+
+# Each of these is for a whole worker, and is shared out among its sieves.
+_PENDING_BYTES = 32 * 2**20
+_CACHE_BYTES = 192 * 2**20
+
+
+class Sieve(Owner):
+    """Owns one source partition."""
+
+    kind = "sieve"
+    scanner: Scanner
+
+    def __init__(self, context: Context, fetcher: Fetcher, partition: int) -> None:
+        super().__init__(context, fetcher, partition)
+        self._packer = Packer(context.config, context.plan, partition)
+        self._door = Door(context.plan, context.roster)
+        self._stored_offset = -1
+        self._announced = 0
+        self._missed = range(0)
+        self._idle_since = time.monotonic()
+
+    @property
+    def position(self) -> int:
+        return self.scanner.position
+
+    def restore(self) -> None:
+        context, partition, terms = self.context, self.partition, self.context.terms
+        stored = context.positions.load(partition, terms)
+        if stored is None:
+            start = terms.starts[partition] if partition < len(terms.starts) else 0
+            stored = Position(terms.stamp, start, context.positions.first_clock(partition, terms))
+        first, end = context.cluster.extent(self.cursor.topic, partition)
+        context.check_source()
+        terms.check_stamp((context.roster.sync() or terms).stamp)
+        if stored.offset > end:
+            raise StateError(
+                f"{self.cursor.topic}[{partition}] ends at offset {end}, but the sampler has "
+                f"counted up to {stored.offset}: the brokers have lost records.",
+                RESET,
+            )
+        self._missed = range(stored.offset, first)
+        start = max(stored.offset, first)
+        self.scanner = Scanner(context.plan, partition, start, stored.clock, self._door.admit)
+
+    async def scan(self, fetch: Fetch) -> None:
+        """Count a fetch, waiting whenever the checkpoints or the second stage fall behind."""
+        while self.expects(fetch):
+            if self.context.backlog.is_full(self.context.sieves):
+                with self._held_up():
+                    await asyncio.sleep(0.05)
+                continue
+            try:
+                self.scanner.scan(fetch.data, fetch.aborted, time.time_ns() // 10**6)
+            except NotYetError as wanted:
+                await self._look_up(wanted)
+            except CorruptBatchError as error:
+                self.close(error)
+            self._idle_since = time.monotonic()
+            share = self.context.sieves
+            if self.scanner.pending_bytes > _PENDING_BYTES / share or self._is_cache_full():
+                await self.checkpoint()
+            elif self.position < fetch.end:
+                await asyncio.sleep(0)
+
+    async def write_checkpoint(self) -> bool:
+        scanner, open_from = self.scanner, self._open_from()
+        if scanner.position == self._stored_offset and open_from == self._announced:
+            return False
+        stamp = self.context.terms.stamp
+        position = Position(stamp, scanner.position, msgspec.structs.replace(scanner.clock))
+        payload_bytes, counts = scanner.payload_bytes, scanner.drain()
+        forgets = open_from != self._announced or self._is_cache_full() or self._door.is_stale
+        if forgets:
+            scanner.forget()
+        counts = await self._door.settle(counts, forgets)
+        await in_thread(self._send, counts, position, open_from)
+        self._stored_offset, self._announced = position.offset, open_from
+        self._report(counts, payload_bytes)
+        return True
+
+    def has_nothing_to_do(self) -> bool:
+        return self.context.is_source_held_up or super().has_nothing_to_do()
+
+    def _send(self, counts: list[Count], position: Position, open_from: int) -> None:
+        config = self.context.config
+        tallies = self._packer.by_shard(counts)
+        # Every shard must hear that windows have closed, with tallies or without.
+        shards = range(config.worker.shards) if open_from != self._announced else list(tallies)
+        writes: list[Write] = [self.context.positions.write(self.partition, position)]
+        for shard in shards:
+            bundle = Bundle(position.stamp, self.partition, open_from, tallies.pop(shard, []))
+            writes += ((config.candidates_topic, shard, *piece) for piece in pieces(bundle))
+        ends = self.commit(writes, position.offset, track=config.candidates_topic)
+        self.context.backlog.sent(sum(len(write[3] or b"") for write in writes), ends)
+
+    def _open_from(self) -> int:
+        """The oldest open window. A partition that has fallen silent follows the wall clock."""
+        plan, window, clock = self.context.plan, self.context.config.window, self.scanner.clock
+        if window is None:
+            return 0
+        now, cursor = time.monotonic(), self.cursor
+        # Only silence that the broker vouches for counts: an outage closes no window.
+        if now - cursor.heard_at > HEARD_SECONDS or self.position < (cursor.high_watermark or 0):
+            self._idle_since = now
+        if min(now, cursor.heard_at) - self._idle_since >= window.idle:
+            clock.time = max(clock.time, time.time_ns() // 10**6)
+        return clock.open_from(plan.window, plan.grace)
+
+    def _is_cache_full(self) -> bool:
+        return self.scanner.cache_bytes > _CACHE_BYTES / self.context.sieves
+
+    async def _look_up(self, wanted: NotYetError) -> None:
+        said = False
+        with self._held_up():
+            while self.is_open:
+                try:
+                    await in_thread(wanted.resolve)
+                    return
+                except ConnectionError as error:
+                    if not said:
+                        log.warning("Waiting: %s", error)
+                    said = True
+                    await asyncio.sleep(1)
+
+    @contextlib.contextmanager
+    def _held_up(self) -> Iterator[None]:
+        self.context.is_source_held_up = True
+        try:
+            yield
+        finally:
+            self.context.is_source_held_up = False
+
+    def _report(self, counts: list[Count], payload_bytes: int) -> None:
+        """Metrics follow checkpoints, so that work done twice is not counted twice."""
+        context, metrics = self.context, self.context.metrics
+        records = overflow = candidates = 0
+        for group, cluster, seen, _, _, found in counts:
+            candidates += len(found)
+            if not cluster:
+                records += seen
+                if group[0] == Kind.REJECTED:
+                    metrics.rejected.labels(metrics.sampler, reason_of(group)).inc(seen)
+                elif group[0] == Kind.OVERFLOW:
+                    overflow += seen
+        metrics.records.inc(records)
+        metrics.bytes.inc(payload_bytes)
+        metrics.candidates.inc(candidates)
+        metrics.overflow.inc(overflow)
+        if overflow and not context.has_overflowed:
+            context.has_overflowed = True
+            log.warning(
+                "There are more than sample.max_keys = %d keys. The records of further keys are "
+                "pooled in the overflow group; raise max_keys or choose a coarser key.",
+                context.config.sample.max_keys,
+            )
+        if missed := self._missed:
+            metrics.missed.inc(len(missed))
+            log.error(
+                "MISSED %d offsets of %s[%d], %d to %d: they were deleted before they were read, "
+                "and are in no count. Raise the topic's retention, or keep the workers up with it.",
+                *(len(missed), self.cursor.topic, self.partition, missed[0], missed[-1]),
+            )
+            self._missed = range(0)
