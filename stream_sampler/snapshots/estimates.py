@@ -58,13 +58,8 @@ class Population:
             snapshot.method == "uniform" and snapshot.half_life_seconds is None
             for snapshot in snapshots
         )
-        reach = design.total(self._everything)
         weighs = not self._uniform and all(snapshot.method != "cluster" for snapshot in snapshots)
-        self._unreached = weighs and (
-            reach.value + margins(reach, 0.999)[1] < design.seen - 0.5
-            # Under decay the rare old item makes that margin wide without making the sample good.
-            or reach.value < design.seen / 3
-        )
+        self._unreached = weighs and _falls_short(design)
 
     def count(self) -> Estimate:
         """How many records meet the conditions."""
@@ -206,3 +201,12 @@ def _read_off(ranked: list[tuple[float, float]], counts: list[float], level: flo
         return None
     way = (target - middles[above - 1]) / (middles[above] - middles[above - 1])
     return ranked[above - 1][0] + way * (ranked[above][0] - ranked[above - 1][0])
+
+
+def _falls_short(design: Design) -> bool:
+    """Whether the items stand for fewer records than were seen, by more than chance explains."""
+    count = design.total([1] * len(design.items))
+    # Under decay, a rare old item widens the margin without making the sample any better.
+    return (
+        count.value + margins(count, 0.999)[1] < design.seen - 0.5 or count.value < design.seen / 3
+    )
