@@ -35,6 +35,8 @@ class _Secured(Section):
     def _check_login(self) -> Self:
         if (self.username is None) != (self.password is None):
             raise ValueError("username and password (or password_file) go together")
+        if self.username is not None and not (self.username and self.password):
+            raise ValueError("username and password (or password_file) must not be empty")
         return self
 
 

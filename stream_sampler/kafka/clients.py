@@ -12,6 +12,8 @@ CLIENT_ID = "stream-sampler"
 
 def confluent_settings(kafka: Kafka) -> dict[str, Any]:
     """What every confluent-kafka client needs to connect."""
+    # Left to itself, librdkafka would trust other authorities than Python does.
+    ca_file = kafka.ca_file or (ssl.get_default_verify_paths().cafile if kafka.uses_tls else None)
     settings = {
         "bootstrap.servers": kafka.bootstrap_servers,
         "client.id": CLIENT_ID,
@@ -21,7 +23,7 @@ def confluent_settings(kafka: Kafka) -> dict[str, Any]:
         "reconnect.backoff.max.ms": 2000,
         "socket.nagle.disable": True,
         "security.protocol": kafka.security_protocol,
-        "ssl.ca.location": kafka.ca_file and str(kafka.ca_file),
+        "ssl.ca.location": ca_file and str(ca_file),
         "ssl.certificate.location": kafka.cert_file and str(kafka.cert_file),
         "ssl.key.location": kafka.key_file and str(kafka.key_file),
         "ssl.key.password": kafka.key_password and kafka.key_password.get_secret_value(),
@@ -64,14 +66,27 @@ def ssl_context(kafka: Kafka) -> ssl.SSLContext:
     """A context that checks certificates, and host names unless told otherwise."""
     try:
         context = ssl.create_default_context(cafile=kafka.ca_file)
-        if kafka.cert_file:
-            # Without a password OpenSSL would ask for one on the terminal.
-            password = kafka.key_password.get_secret_value() if kafka.key_password else ""
-            context.load_cert_chain(kafka.cert_file, kafka.key_file, password)
     except OSError as error:
         raise UsageError(
-            f"Cannot load the TLS files of [kafka]: {error}.",
-            "ca_file, cert_file and key_file must be PEM, and key_password must open the key.",
+            f"Cannot load kafka.ca_file {kafka.ca_file}: {_fault(error, 'no PEM certificate')}.",
+            "Give the certificate of the authority that signed the brokers', as PEM.",
         ) from None
+    if kafka.cert_file:
+        # Without a password OpenSSL would ask for one on the terminal.
+        password = kafka.key_password.get_secret_value() if kafka.key_password else ""
+        try:
+            context.load_cert_chain(kafka.cert_file, kafka.key_file, password)
+        except OSError as error:
+            raise UsageError(
+                f"Cannot load kafka.cert_file {kafka.cert_file} with kafka.key_file "
+                f"{kafka.key_file}: {_fault(error, 'no certificate with its key')}.",
+                "Both must be PEM and belong together, and kafka.key_password must open the key.",
+            ) from None
     context.check_hostname = kafka.verify_hostname
+    # From Python 3.13 on it would refuse many a home-made authority that librdkafka accepts.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context
+
+
+def _fault(error: OSError, lack: str) -> str:
+    return f"found {lack}" if isinstance(error, ssl.SSLError) else str(error.strerror)

@@ -24,8 +24,9 @@ from confluent_kafka.cimpl import NewTopic
 
 from stream_sampler.config.connections import Kafka
 from stream_sampler.errors import ClusterError
-from stream_sampler.kafka.clients import confluent_settings
+from stream_sampler.kafka.clients import confluent_settings, ssl_context
 from stream_sampler.kafka.failures import PATIENCE, RefusedError, explain, explaining
+from stream_sampler.kafka.listeners import diagnose
 
 _CONNECT_SECONDS = 5.0
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
@@ -50,6 +51,8 @@ class Cluster:
     """A blocking admin client whose every failure is a `ClusterError`."""
 
     def __init__(self, kafka: Kafka) -> None:
+        if kafka.uses_tls:
+            ssl_context(kafka)  # unlike librdkafka, it says which file is wrong and never prompts
         self.kafka = kafka
         self._refusals: list[KafkaError] = []
         settings = confluent_settings(kafka)
@@ -66,9 +69,8 @@ class Cluster:
             except KafkaException as failure:
                 # A failed login reaches only the callback; the request itself just times out.
                 self._admin.poll(0)
-                for error in self._refusals:
-                    if isinstance(explained := explain(self.kafka, error), RefusedError):
-                        raise explained from None
+                if refused := diagnose(self.kafka, self._refusals):
+                    raise refused from None
                 if time.monotonic() > deadline:
                     raise explain(self.kafka, failure.args[0]) from None
             else:

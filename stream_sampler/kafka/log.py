@@ -1,6 +1,6 @@
 """One partition of a compacted topic, read as the state that it stores."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.kafka.reading import open_consumer, read_to_end
@@ -15,19 +15,25 @@ class Log:
         self._topic = topic
         self._partition = partition
         self._position = 0
+        self._may_read = False
 
-    def read(self) -> Iterator[tuple[bytes, bytes | None]]:
+    def read(self, wait: bool = True) -> Generator[tuple[bytes, bytes | None], None, None]:
         """The key and value of every record committed before this call, and perhaps some more.
 
-        It waits out open transactions, behind which a committed one could lie.
+        It waits out open transactions, behind which a committed one could lie. Without `wait`
+        it stops at the first of them.
         """
         kafka, partition = self._cluster.kafka, self._partition
         first, end = self._cluster.extent(self._topic, partition)
-        if end <= max(first, self._position):
+        # An empty log is read once too, or a missing ACL would show only at the next start.
+        if self._may_read and end <= max(first, self._position):
             return
         with open_consumer(kafka, self._group) as consumer:
             starts = {partition: max(first, self._position)}
-            for message in read_to_end(kafka, consumer, self._topic, starts, {partition: end}):
+            ends = {partition: end} if wait else None
+            for message in read_to_end(kafka, consumer, self._topic, starts, ends):
                 yield message.key() or b"", message.value()
                 self._position = (message.offset() or 0) + 1
-        self._position = max(self._position, end)
+        if wait:
+            self._position = max(self._position, end)
+        self._may_read = True

@@ -1,13 +1,14 @@
 """Writing to Kafka so that it stays written: plainly, or in transactions. Both block."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
 
 from stream_sampler.config.connections import Kafka
 from stream_sampler.kafka.clients import confluent_settings
-from stream_sampler.kafka.failures import PATIENCE, explaining
+from stream_sampler.kafka.failures import PATIENCE, explain, explaining
 
 Write: TypeAlias = tuple[str, int, bytes, bytes | None]
 """Topic, partition, key and value."""
@@ -19,6 +20,7 @@ _TRANSACTION_SECONDS = 60
 class _Writer:
     def __init__(self, kafka: Kafka, settings: dict[str, Any]) -> None:
         self._kafka = kafka
+        self._topics: set[str] = set()
         self._producer = Producer(
             confluent_settings(kafka)
             | {
@@ -32,9 +34,20 @@ class _Writer:
             | settings
         )
 
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """librdkafka does not say which topic it is denied, so those written to are named."""
+        try:
+            yield
+        except KafkaException as failure:
+            error, topics = failure.args[0], " or ".join(map(repr, sorted(self._topics)))
+            is_denied = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED and topics
+            raise explain(self._kafka, error, f"topic {topics}" if is_denied else None) from failure
+
     def _send(self, writes: Iterable[Write], on_delivery: Any = None) -> None:
         produce = self._producer.produce
         for topic, partition, key, value in writes:
+            self._topics.add(topic)
             while True:
                 try:
                     produce(topic, value, key, partition, on_delivery)
@@ -52,7 +65,7 @@ class Appender(_Writer):
     def append(self, writes: Iterable[Write]) -> None:
         """Return once the brokers have every record."""
         errors: list[KafkaError | None] = []
-        with explaining(self._kafka):
+        with self._explaining():
             self._send(writes, lambda error, _: errors.append(error))
             self._producer.flush()
             for error in filter(None, errors):
@@ -93,7 +106,7 @@ class Transactor(_Writer):
             if error is None and message.topic() == track:
                 ends[message.partition() or 0] = (message.offset() or 0) + 1
 
-        with explaining(self._kafka):
+        with self._explaining():
             self._producer.begin_transaction()
             self._send(writes, note if track else None)
             self._producer.send_offsets_to_transaction([position], self._group, 2 * PATIENCE)
