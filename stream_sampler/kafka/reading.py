@@ -38,7 +38,7 @@ def read_to_end(
     unfinished = {partition: (at_least or {}).get(partition, 0) for partition in starts}
     heard_at = time.monotonic()
     while unfinished:
-        messages = _consume(kafka, consumer, topic, 0.01)
+        messages = consume(kafka, consumer, topic, 0.01)
         for message in messages:
             if message.error() is None:
                 yield message
@@ -53,13 +53,19 @@ def read_to_end(
 def read_on(kafka: Kafka, consumer: Consumer, topic: str) -> Iterator[Message]:
     """The records that come after `read_to_end`, for ever."""
     while True:
-        yield from (each for each in _consume(kafka, consumer, topic, 0.2) if not each.error())
+        yield from (each for each in consume(kafka, consumer, topic, 0.2) if not each.error())
 
 
-def _consume(kafka: Kafka, consumer: Consumer, topic: str, seconds: float) -> list[Message]:
+def consume(
+    kafka: Kafka, consumer: Consumer, topic: str, seconds: float, most: int = 1000
+) -> list[Message]:
     """Records, and notices that a partition has been caught up with."""
-    messages = consumer.consume(1000, seconds)
-    for error in filter(None, map(Message.error, messages)):
-        if error.code() != KafkaError._PARTITION_EOF:
+    messages = consumer.consume(most, seconds)
+    for message in list(filter(Message.error, messages)):
+        error = message.error()
+        # librdkafka looks for the group's coordinator even so. A reader needs no right to it.
+        if error and error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+            messages.remove(message)
+        elif error and error.code() != KafkaError._PARTITION_EOF:
             raise explain(kafka, error, f"topic {topic!r}")
     return messages

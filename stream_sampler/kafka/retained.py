@@ -16,6 +16,7 @@ from stream_sampler.errors import ClusterError
 from stream_sampler.kafka.clients import reader_settings
 from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.kafka.failures import PATIENCE, explain, explaining
+from stream_sampler.kafka.reading import consume
 from stream_sampler.records.record import Record
 
 # Reading ahead is waste when the next wanted offset is far away.
@@ -68,8 +69,19 @@ class Retained:
             ends = self._offsets_at(period.until, ends)
         self.offsets = {index: range(starts[index], ends[index]) for index in sorted(ends)}
         """Per partition, where the records lie. Not every offset need hold one."""
-        self.total = sum(map(len, self.offsets.values()))
         self.scanned = 0
+
+    @property
+    def total(self) -> int:
+        return sum(map(len, self.offsets.values()))
+
+    def narrow(self, ranges: Mapping[int, range]) -> None:
+        """Leave out all but these offsets of these partitions."""
+        self.offsets = {
+            partition: range(max(held.start, wanted.start), min(held.stop, wanted.stop))
+            for partition, held in self.offsets.items()
+            if (wanted := ranges.get(partition))
+        }
 
     def scan(self) -> Iterator[Found]:
         """Every record, one partition after another, so that a seed gives the same sample again."""
@@ -117,16 +129,13 @@ class Retained:
         """Records, and notices of a partition's end."""
         deadline = time.monotonic() + PATIENCE
         reached = None
-        while not (messages := consumer.consume(most, 0.02)):
+        while not (messages := consume(self._kafka, consumer, self.name, 0.02, most)):
             if time.monotonic() > deadline:
                 # A long run of aborted records delivers nothing, but it is progress.
                 positions = [each.offset for each in consumer.position(consumer.assignment())]
                 if positions == reached:
                     raise explain(self._kafka, KafkaError(KafkaError._TIMED_OUT))
                 reached, deadline = positions, time.monotonic() + PATIENCE
-        for message in messages:
-            if (error := message.error()) and error.code() != KafkaError._PARTITION_EOF:
-                raise explain(self._kafka, error, f"topic {self.name!r}")
         return messages
 
     def _found(self, message: Message) -> Found | None:
