@@ -1,16 +1,13 @@
 """The `stream-sampler` command. One module a command; each imports heavy libraries only to run."""
 
-import os
-import sys
 from typing import Annotated
 
 import typer
 
 from stream_sampler import __version__
-from stream_sampler.cli import estimate, feed, read, run, sample
+from stream_sampler.cli import check, demo, estimate, feed, read, reset, run, sample, verify
+from stream_sampler.cli.ending import reporting_failures
 from stream_sampler.cli.logs import configure_logging
-from stream_sampler.cli.terminal import printable
-from stream_sampler.errors import SamplerError
 
 app = typer.Typer(
     add_completion=False,
@@ -36,22 +33,19 @@ def _root(
     """Keep a fair, fixed-size sample per key of a Kafka topic that never ends."""
 
 
+app.command(epilog=demo.EXAMPLES)(demo.demo)
 app.command(epilog=run.EXAMPLES)(run.run)
+app.command(epilog=check.EXAMPLES)(check.check)
 app.command(epilog=read.EXAMPLES)(read.read)
 app.command(epilog=estimate.EXAMPLES)(estimate.estimate)
+app.command(epilog=verify.EXAMPLES)(verify.verify)
 app.command(epilog=feed.EXAMPLES)(feed.feed)
 app.command(epilog=sample.EXAMPLES)(sample.sample)
+app.command(epilog=reset.EXAMPLES)(reset.reset)
 
 
 def main() -> None:
-    """Run a command, and turn an expected failure into cause, remedy and exit code."""
+    """Run a command."""
     configure_logging()
-    try:
+    with reporting_failures():
         app(prog_name="stream-sampler")
-    except SamplerError as error:
-        for line in f"error: {error.cause}\n{error.remedy}".split("\n"):
-            print(printable(line), file=sys.stderr)
-        sys.exit(error.exit_code)
-    except BrokenPipeError:
-        # Python flushes standard output on exit, and would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

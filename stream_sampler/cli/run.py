@@ -1,9 +1,9 @@
 """`stream-sampler run`."""
 
 import logging
-import os
 from typing import TYPE_CHECKING, NoReturn
 
+from stream_sampler.cli.ending import exit_now
 from stream_sampler.cli.logs import configure_logging
 from stream_sampler.cli.terminal import ConfigPath
 from stream_sampler.errors import SamplerError
@@ -29,7 +29,7 @@ def run(path: ConfigPath) -> None:
     from stream_sampler.config import load_config
 
     # Until the worker has handlers of its own there is nothing to checkpoint.
-    signal.signal(signal.SIGTERM, lambda *_: _exit(0))
+    signal.signal(signal.SIGTERM, lambda *_: exit_now(0))
     config = load_config(path)
     configure_logging(config.log.level, config.log.format)
     asyncio.run(_work(config))
@@ -60,11 +60,11 @@ async def _work(config: "Config") -> NoReturn:
         await worker.run()
     except SamplerError as error:
         log.error("%s", error)
-        _exit(error.exit_code)
+        exit_now(error.exit_code)
     except Exception:
         log.exception("The worker stops on a bug. Nothing is lost: the last checkpoint stands.")
-        _exit(1)
-    _exit(0)
+        exit_now(1)
+    exit_now(0)
 
 
 def _watch(health: "Health") -> None:
@@ -79,10 +79,4 @@ def _watch(health: "Health") -> None:
         was_troubled = bool(trouble)
         time.sleep(0.5)
     log.error("Giving up after worker.stall_timeout. %s The last checkpoint stands.", stall)
-    _exit(1)
-
-
-def _exit(code: int) -> NoReturn:
-    """Leave without waiting for client threads, which a lost broker can hold for minutes."""
-    logging.shutdown()
-    os._exit(code)
+    exit_now(1)

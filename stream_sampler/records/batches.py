@@ -80,7 +80,8 @@ def read_batches(data: bytes, aborted: Iterable[tuple[int, int]], position: int)
         is_aborted = flags & _TRANSACTIONAL and transactions.covers(producer, last, is_marker)
         if last < position:
             continue
-        if google_crc32c.value(data[start + _CHECKED_FROM : end]) != crc:
+        # The embedded broker leaves the checksum of its markers at zero.
+        if (crc or not is_marker) and google_crc32c.value(data[start + _CHECKED_FROM : end]) != crc:
             raise CorruptBatchError(f"the checksum at offset {first} is wrong")
         records: list[Record] | None = []
         if size and not is_aborted and not is_marker:

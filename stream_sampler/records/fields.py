@@ -10,7 +10,7 @@ import msgspec
 from stream_sampler.config.sample import Sample
 from stream_sampler.config.values import Selector
 from stream_sampler.records.documents import find_field
-from stream_sampler.records.formats import Format
+from stream_sampler.records.formats import Format, NotYetError
 from stream_sampler.records.groups import MAX_KEY_BYTES, pack_key
 from stream_sampler.records.record import Reason, Record, UnusableError
 
@@ -56,6 +56,14 @@ class FieldReader:
         for place in self.weight:
             weight = _weigh(_select(place, record, document, Reason.WEIGHT_NOT_A_NUMBER))
         return Fields(key, cluster, weight)
+
+    def read_blocking(self, record: Record) -> Fields:
+        """The same, doing any look-up that it needs."""
+        while True:
+            try:
+                return self.read(record)
+            except NotYetError as wanted:
+                wanted.resolve()
 
 
 def _select(place: Selector, record: Record, document: bytes, not_scalar: Reason) -> bytes | None:

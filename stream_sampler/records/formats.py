@@ -1,5 +1,7 @@
 """Value formats: how a record's value becomes a JSON document, where it does."""
 
+from collections.abc import Callable
+
 from stream_sampler.records.documents import parse_document
 from stream_sampler.records.record import Reason, UnusableError
 
@@ -7,9 +9,9 @@ from stream_sampler.records.record import Reason, UnusableError
 class NotYetError(Exception):
     """The format must look something up before it can read this record."""
 
-    def resolve(self) -> None:
-        """Do the look-up, which blocks. Raises `ConnectionError` if it is worth another try."""
-        raise NotImplementedError
+    def __init__(self, resolve: Callable[[], None]) -> None:
+        self.resolve = resolve
+        """Does the look-up, which blocks and may raise `ClusterError`."""
 
 
 class Format:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from stream_sampler.config import Config
+from stream_sampler.records.clock import MAX_TIMESTAMP
 from stream_sampler.records.fields import FieldReader
 from stream_sampler.records.formats import Format
-from stream_sampler.records.groups import GroupId, Kind, key_of, pack_key
-from stream_sampler.records.record import Record
+from stream_sampler.records.groups import NO_WINDOW, GroupId, Kind, key_of, pack_key
+from stream_sampler.records.record import Reason, Record, UnusableError
 from stream_sampler.sampling.priority import decayed
 
 REJECTED_SIZE = 10
@@ -34,6 +35,8 @@ class Plan:
         self.method = sample.method
         self.size = sample.size
         self.per_cluster = sample.per_cluster
+        self.key_is_list = isinstance(sample.key, list)
+        self.cluster_is_list = isinstance(sample.cluster, list)
         self.half_life = (sample.half_life or 0.0) * 1000
         self.is_weighted = self.method == "weighted" or bool(self.half_life)
         self.window = round(window.length * 1000) if window else 0
@@ -47,6 +50,12 @@ class Plan:
         if group[0] == Kind.REJECTED:
             return REJECTED_SIZE
         return self.sizes.get(key_of(group), self.size)
+
+    def window_of(self, timestamp: int) -> int:
+        """The start of a record's window. Raises `UnusableError` for a time that is of no use."""
+        if (self.window or self.half_life) and not 0 <= timestamp <= MAX_TIMESTAMP:
+            raise UnusableError(Reason.BAD_TIMESTAMP)
+        return timestamp - timestamp % self.window if self.window else NO_WINDOW
 
     def log_weight(self, weight: float, timestamp: int) -> float:
         """The logarithm of a positive weight, after decay."""

@@ -7,7 +7,7 @@ import msgspec
 
 from stream_sampler.config.values import Selector
 from stream_sampler.records.documents import drop_fields
-from stream_sampler.records.formats import Format
+from stream_sampler.records.formats import Format, NotYetError
 from stream_sampler.records.groups import unpack_key
 from stream_sampler.records.record import Record, UnusableError
 
@@ -61,7 +61,7 @@ class Renderer:
         if self._format.has_documents and value:
             try:
                 return b'"json"', self._document(value)
-            except UnusableError:
+            except (UnusableError, NotYetError):
                 if self._withholds:
                     return b'"withheld"', b"null"
         if self._format.name in ("json", "text") and isinstance(text := as_text(value), str):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from heapq import heappush, heappushpop
 
 from stream_sampler.records import batches
-from stream_sampler.records.clock import MAX_TIMESTAMP, Clock
+from stream_sampler.records.clock import Clock
 from stream_sampler.records.groups import NO_WINDOW, GroupId, rejected_group, sample_group
 from stream_sampler.records.plan import Admit, Count, Plan
 from stream_sampler.records.record import Reason, Record, UnusableError
@@ -128,14 +128,15 @@ class PythonScanner:
 
     def _window(self, timestamp: int, now: int) -> tuple[int, Reason | None]:
         plan = self._plan
-        if (plan.window or plan.half_life) and not 0 <= timestamp <= MAX_TIMESTAMP:
-            return NO_WINDOW, Reason.BAD_TIMESTAMP
-        if not plan.window:
-            return NO_WINDOW, None
-        if timestamp < self.clock.open_from(plan.window, plan.grace):
-            return NO_WINDOW, Reason.LATE
-        self.clock.tick(timestamp, now)
-        return timestamp - timestamp % plan.window, None
+        try:
+            window = plan.window_of(timestamp)
+        except UnusableError as error:
+            return NO_WINDOW, error.reason
+        if plan.window:
+            if timestamp < self.clock.open_from(plan.window, plan.grace):
+                return NO_WINDOW, Reason.LATE
+            self.clock.tick(timestamp, now)
+        return window, None
 
     def _cell(self, group: GroupId, cluster: float = 0.0) -> _Cell:
         if (group, cluster) not in self._cells:

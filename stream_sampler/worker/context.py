@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from stream_sampler.config import Config
-from stream_sampler.errors import SamplerError
+from stream_sampler.errors import SamplerError, StateError
 from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.records.plan import Plan
 from stream_sampler.worker.backlog import Backlog
@@ -45,6 +45,14 @@ class Context:
                 "Nothing is lost: the last checkpoint stands.",
                 "Raise worker.max_state, start more workers, or lower sample.size.",
             )
+
+    def check_terms(self) -> None:
+        """Refuse to go on after a reset or a lowered size, as after a long pause. It blocks."""
+        roster = self.cluster.describe(self.config.roster_topic)
+        self.terms.check_topic(self.config.roster_topic, roster.id if roster else None)
+        if (terms := self.roster.sync()) is None:
+            raise StateError("The sampler has been reset.", "Start this worker again.")
+        self.terms.check_stamp(terms.stamp)
 
     def check_source(self) -> int:
         """Refuse a source topic that was made anew. It blocks, and returns the partition count."""

@@ -83,10 +83,11 @@ class Worker:
 
     async def _serve(self) -> None:
         config = self._config
+        plan = Plan(config, open_format(config))
         agreement = await in_thread(agree, config, self._cluster)
         self._context = Context(
             config,
-            Plan(config, open_format(config)),
+            plan,
             self._cluster,
             agreement.roster,
             agreement.terms,
@@ -138,7 +139,8 @@ class Worker:
         self._sieves.pause()
         self._keepers.pause()
 
-    async def _on_assigned(self, app: Any, assigned: Any, *_: Any, **__: Any) -> None:
+    async def _on_assigned(self, app: Any, /, *arguments: Any, **_: Any) -> None:
+        (assigned,) = arguments
         if self._ended.done():
             return
         # In a generation that we missed, another worker may have had our partitions.

@@ -67,6 +67,7 @@ class Owner(ABC):
             self.transactor = Transactor(context.config.kafka, name, context.group_metadata)
             # The order matters: once the last owner is fenced, what is stored can no longer change.
             await in_thread(self.transactor.fence)
+            await in_thread(context.check_terms)
             await in_thread(self.restore)
         self.checkpointed = self.position
 

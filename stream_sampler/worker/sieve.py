@@ -8,14 +8,12 @@ from collections.abc import Iterator
 
 import msgspec
 
-from stream_sampler.errors import StateError
+from stream_sampler.errors import ClusterError, StateError
+from stream_sampler.kafka.failures import RefusedError
 from stream_sampler.kafka.writing import Write
 from stream_sampler.records.compression import CorruptBatchError
 from stream_sampler.records.formats import NotYetError
-from stream_sampler.records.groups import (
-    Kind,
-    reason_of,
-)
+from stream_sampler.records.groups import Kind, reason_of
 from stream_sampler.records.plan import Count
 from stream_sampler.records.scanners import Scanner
 from stream_sampler.worker.context import Context
@@ -52,6 +50,11 @@ class Sieve(Owner):
     def position(self) -> int:
         return self.scanner.position
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether nothing has been fetched for a while."""
+        return time.monotonic() - self.cursor.heard_at > HEARD_SECONDS
+
     def restore(self) -> None:
         context, partition, terms = self.context, self.partition, self.context.terms
         stored = context.positions.load(partition, terms)
@@ -60,7 +63,6 @@ class Sieve(Owner):
             stored = Position(terms.stamp, start, context.positions.first_clock(partition, terms))
         first, end = context.cluster.extent(self.cursor.topic, partition)
         context.check_source()
-        terms.check_stamp((context.roster.sync() or terms).stamp)
         if stored.offset > end:
             raise StateError(
                 f"{self.cursor.topic}[{partition}] ends at offset {end}, but the sampler has "
@@ -139,17 +141,16 @@ class Sieve(Owner):
         return self.scanner.cache_bytes > _CACHE_BYTES / self.context.sieves
 
     async def _look_up(self, wanted: NotYetError) -> None:
-        said = False
-        with self._held_up():
-            while self.is_open:
-                try:
-                    await in_thread(wanted.resolve)
-                    return
-                except ConnectionError as error:
-                    if not said:
-                        log.warning("Waiting: %s", error)
-                    said = True
-                    await asyncio.sleep(1)
+        while self.is_open:
+            try:
+                await in_thread(wanted.resolve)
+                return
+            except RefusedError:
+                raise
+            except ClusterError as error:
+                if self.context.health.failed(self.duty, str(error)):
+                    log.warning("Waiting: %s", error)
+                await asyncio.sleep(1)
 
     @contextlib.contextmanager
     def _held_up(self) -> Iterator[None]:

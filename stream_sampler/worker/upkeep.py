@@ -48,7 +48,7 @@ class Upkeep:
             metrics.lag.remove(metrics.sampler, partition)
             self._lagging.remove(partition)
         for partition, sieve in self._sieves.owners.items():
-            # A sieve that is held up fetches nothing, and so hears nothing of the end.
+            # A sieve that waits fetches nothing, and so hears nothing of the end.
             end = max(sieve.cursor.stable_end or 0, self._source_ends.get(partition, 0))
             metrics.lag.labels(metrics.sampler, partition).set(max(end - sieve.checkpointed, 0))
             self._lagging.add(partition)
@@ -76,7 +76,7 @@ class Upkeep:
         }
         with _optional():
             partitions = await in_thread(context.check_source)
-            if context.is_source_held_up:
+            if any(sieve.is_waiting for sieve in self._sieves.owners.values()):
                 source = Topic(config.source.topic, "", partitions)
                 self._source_ends = await in_thread(context.cluster.end_offsets, source)
             if merged:

@@ -67,7 +67,7 @@ cdef int check_crc(const uint8_t *p, Batch *batch) except -1:
     cdef int64_t crc = native_crc32c(p + CHECKED_FROM, batch.length - CHECKED_FROM)
     if crc < 0:
         crc = google_crc32c.value(p[CHECKED_FROM:batch.length])
-    if crc != batch.crc:
+    if crc != batch.crc and (batch.crc or not batch.flags & CONTROL):
         raise CorruptBatchError(f"the checksum at offset {batch.first} is wrong")
     return 0
 

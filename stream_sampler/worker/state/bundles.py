@@ -21,7 +21,6 @@ class Packer:
         self._partition = partition
         self._shards = config.worker.shards
         self._render = Renderer(plan.fields.format, config.sample.drop_selectors).render
-        self._cluster_is_list = isinstance(config.sample.cluster, list)
         self._is_plain = plan.method == "uniform" and not plan.is_weighted
 
     def by_shard(self, counts: Iterable[Count]) -> dict[int, list[Tally]]:
@@ -46,7 +45,7 @@ class Packer:
         if plan.fields.weight:
             body += b',"weight":%r' % fields.weight
         if cluster:
-            body += b',"cluster":%b' % key_json(fields.cluster, self._cluster_is_list)
+            body += b',"cluster":%b' % key_json(fields.cluster, plan.cluster_is_list)
         priority = math.log(number) if plan.method == "proportional" else number
         log_weight = plan.log_weight(fields.weight, record.timestamp)
         return Candidate(priority, self._partition, record.offset, body, log_weight, cluster)

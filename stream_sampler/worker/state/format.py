@@ -141,9 +141,14 @@ def decode(value: bytes, kind: type[T]) -> T:
         raise StateError(f"A stored {kind.__name__} is damaged: {error}.", RESET) from None
 
 
+def is_of_any_format(key: bytes) -> bool:
+    """Whether this or a later release could have written a record with this key."""
+    return key[1:2].islower() and 0 < key[0] < 32
+
+
 def unknown_key(topic: str, key: bytes) -> StateError:
     """The refusal of a record whose key this release does not know."""
-    if key and VERSION < key[0] < 32:
+    if is_of_any_format(key) and key[0] > VERSION:
         return StateError(
             f"Topic {topic!r} holds state in format {key[0]}, and this release knows format "
             f"{VERSION}. The state is untouched.",

@@ -29,7 +29,6 @@ class Publisher:
     def __init__(self, config: Config, max_record_bytes: int) -> None:
         sample = config.sample
         self._sampler = _encode(config.name)
-        self._key_is_list = isinstance(sample.key, list)
         self._max_record_bytes = max_record_bytes
         self._method = b'"method":%b' % _encode(sample.method)
         if sample.half_life:
@@ -60,7 +59,7 @@ class Publisher:
 
     def _snapshot(self, shard: Shard, group: Group, emitted_at: bytes) -> tuple[bytes, list[bytes]]:
         kind, start, head = kind_of(group.id), window_of(group.id), group.head
-        key = key_json(key_of(group.id), self._key_is_list and kind is Kind.SAMPLE)
+        key = key_json(key_of(group.id), shard.plan.key_is_list and kind is Kind.SAMPLE)
         identity = b'"kind":"%b","key":%b' % (_KINDS[kind], key)
         window = b"null"
         if start != NO_WINDOW:

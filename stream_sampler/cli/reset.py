@@ -1,0 +1,44 @@
+"""`stream-sampler reset`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from stream_sampler.cli.terminal import ConfigPath
+from stream_sampler.errors import UsageError
+
+EXAMPLES = """Examples:
+
+stream-sampler read sampler.toml --format json > kept.jsonl && stream-sampler reset sampler.toml
+
+stream-sampler reset sampler.toml --yes"""
+
+
+def reset(
+    path: ConfigPath,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+) -> None:
+    """Forget this sampler's state and snapshots. It refuses while a worker is running."""
+    from stream_sampler.config import load_config
+    from stream_sampler.operations.resetting import Reset
+
+    config = load_config(path)
+    job = Reset(config)
+    if not job.internal and not job.output:
+        print(f"Sampler {config.name!r} has no state.", file=sys.stderr)
+        return
+    if not yes:
+        what = (
+            f"This forgets every count and item of sampler {config.name!r}, "
+            f"and its snapshots in {config.snapshots_topic}."
+        )
+        if not sys.stdin.isatty():
+            raise UsageError(what, "There is no terminal to ask on, so add --yes.")
+        typer.confirm(f"{what} Go on?", abort=True, err=True)
+    job.run()
+    print(
+        f"Sampler {config.name!r} is reset. The next worker begins at the "
+        f"{config.source.start} offsets of {config.source.topic}.",
+        file=sys.stderr,
+    )

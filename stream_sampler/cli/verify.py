@@ -1,0 +1,46 @@
+"""`stream-sampler verify`."""
+
+from collections import Counter
+
+from stream_sampler.cli.file_input import progress
+from stream_sampler.cli.terminal import ConfigPath, printable
+from stream_sampler.errors import SamplerError
+
+EXAMPLES = """Examples:
+
+stream-sampler verify config/search-queries.toml"""
+
+
+def verify(path: ConfigPath) -> None:
+    """Recompute the snapshots from the source topic, and report each group that differs."""
+    from stream_sampler.cli.listing import group_name
+    from stream_sampler.config import load_config
+    from stream_sampler.operations.verifying import Verification
+
+    verification = Verification(load_config(path))
+    source, total = verification.source, len(verification.snapshots)
+    if not total:
+        raise SamplerError("There are no snapshots to verify.", "Let a worker publish some first.")
+    with progress(source.name, lambda: source.scanned, source.total):
+        verification.reread()
+
+    verdicts: Counter[str] = Counter()
+    for snapshot, verdict, why in verification.findings():
+        verdicts[verdict] += 1
+        window = f" from {snapshot.window.start:%Y-%m-%dT%H:%M:%SZ}" if snapshot.window else ""
+        print(printable(f"{verdict}: {group_name(snapshot)}{window}: {why}."))
+    matching = total - verdicts.total()
+    print(f"{matching:,} of {total:,} groups match the {verification.records:,} records reread.")
+    if count := verification.unpublished:
+        print(f"Records in those ranges that no snapshot counts yet: {count:,}.")
+    if count := verdicts["differs"]:
+        raise SamplerError(
+            f"Groups that differ from the source topic: {count:,}.",
+            "Find out whether anything but the workers writes to the sampler's topics. "
+            "`stream-sampler reset` and a new start sample what the source retains afresh.",
+        )
+    if count := verdicts["unverifiable"]:
+        raise SamplerError(
+            f"Groups that cannot be verified: {count:,}. No group was found to be wrong.",
+            "The lines above say what is missing.",
+        )
