@@ -1,6 +1,7 @@
 """CSV and TSV. A row becomes a JSON object of its cells, which stay text: `007` is "007"."""
 
 import csv
+import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
@@ -16,6 +17,7 @@ from stream_sampler.records.files.text import Text
 # This also bounds how far a quote that is never closed is followed.
 _MAX_CELL_CHARACTERS = 2**24
 _RETURN = "\ud800"  # stands in for a lone CR, which `csv` takes for a line's end; not in any UTF-8
+_TOTALS = re.compile(r"\s*(grand |sub)?(totals?|sum):?\s*", re.IGNORECASE)
 
 
 class Table(Reader):
@@ -33,6 +35,7 @@ class Table(Reader):
 
     def __iter__(self) -> Iterator[FileRecord]:
         columns, width = self._columns, len(self._columns)
+        last: tuple[int, list[str]] | None = None
         while line := self._next_line():
             number = line[0]
             try:
@@ -46,9 +49,15 @@ class Table(Reader):
                 self.source.warn(f"{self.source.name}, line {number}: the header again; left out.")
             elif self._fits(cells):
                 value = msgspec.json.encode(dict(zip(columns, cells, strict=False)))
+                last = number, cells
                 yield FileRecord(number, value, raw + b"\n", self.header)
             else:
                 self.reject(number, f"the header has {width} cells, but this row {len(cells)}")
+        if last and _looks_like_totals(last[1][:width]):
+            self.source.warn(
+                f"{self.source.name}, line {last[0]}: this looks like a row of totals, and is "
+                "used as a record. If it is none, remove it."
+            )
 
     def paths(self) -> Iterable[FieldPath]:
         return [(name,) for name in self._columns]
@@ -135,3 +144,10 @@ class Table(Reader):
                 return unquoted, first
             raise
         return cells, b"\n".join([first, *(line for _, line in further)])
+
+
+def _looks_like_totals(cells: list[str]) -> bool:
+    """A spreadsheet's last row: a word such as "Total", and then numbers and gaps."""
+    word, *others = filter(str.strip, cells)
+    has_text = any(letter.isalpha() for cell in others for letter in cell)
+    return bool(_TOTALS.fullmatch(word) and others) and not has_text

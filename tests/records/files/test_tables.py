@@ -83,3 +83,13 @@ def test_real_queries(real_data):
     countries = Counter(map(country.of, records))
     assert (len(records), len(countries), countries["United States"]) == (33_871, 186, 14_313)
     assert sum(int(json.loads(record.value)["PopularityScore"]) for record in records) == 183_110
+
+
+@pytest.mark.parametrize(
+    ("last", "is_warned"),
+    [("Total,,9", True), (",grand total:,9", True), ("total,Bern,9", False), ("total,,", False)],
+)
+def test_a_last_row_of_totals_is_kept_with_a_warning(tmp_path, last, is_warned):
+    rows, warnings = read(tmp_path, "a.csv", f"{CLEAN}{last}\n")
+    assert len(rows) == 3
+    assert ("line 4: this looks like a row of totals" in "".join(warnings)) == is_warned
