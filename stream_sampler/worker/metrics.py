@@ -1,6 +1,13 @@
 """The catalogue of metrics. A test keeps the table in docs/operations.md equal to it."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
 
 from stream_sampler import __version__
 from stream_sampler.config import Config
@@ -14,6 +21,7 @@ class Metrics:
     """One worker's metrics. Every series has the label `sampler`, and none is labelled by key."""
 
     def __init__(self, config: Config) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         self.sampler = sampler = config.name
         ProcessCollector(registry=registry)
@@ -25,15 +33,9 @@ class Metrics:
             return Gauge(name, meaning, ["sampler", *labels], "stream_sampler", registry=registry)
 
         def histogram(name: str, meaning: str) -> dict[str, Histogram]:
+            labels = ["sampler", "kind"]
             family = Histogram(
-                name,
-                meaning,
-                ["sampler", "kind"],
-                "stream_sampler",
-                "",
-                "",
-                registry,
-                buckets=_BUCKETS,
+                name, meaning, labels, "stream_sampler", registry=registry, buckets=_BUCKETS
             )
             return {kind: family.labels(sampler, kind) for kind in ("sieve", "reservoir")}
 

@@ -1,0 +1,30 @@
+"""What is under deploy/, parsed."""
+
+import json
+import re
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text().replace("\\\n", "")
+DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/stream-sampler.json").read_text())
+
+
+def load(path):
+    return yaml.safe_load((DEPLOY / path).read_text())
+
+
+def instructions(name):
+    """The arguments of each Dockerfile instruction of one kind."""
+    return re.findall(rf"^{name} (.*)$", DOCKERFILE, re.MULTILINE)
+
+
+SERVICES = load("compose.yaml")["services"]
+RULES = load("prometheus/alerts.yml")["groups"][0]["rules"]
+MANIFESTS = {
+    manifest["kind"]: manifest
+    for path in (DEPLOY / "kubernetes").glob("*.yaml")
+    for manifest in yaml.safe_load_all(path.read_text())
+}
