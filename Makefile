@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt \
 	$(wildcard $(addprefix stream_sampler/records/compiled/*.,pyx pxi h))
 
-.PHONY: demo test check chaos kafka bench bench-quick help
+.PHONY: demo test check chaos packages kafka bench bench-quick help
 
 demo: $(VENV)/.installed  ## Watch the sampler at work on an embedded broker
 	@$(BIN)/stream-sampler demo
@@ -23,6 +23,9 @@ check: $(VENV)/.installed-dev  ## Run ruff, mypy and import-linter
 
 chaos: $(VENV)/.installed-dev  ## Put a running sampler through 100 random faults
 	$(BIN)/pytest -m chaos -s tests/faults $(ARGS)
+
+packages: $(VENV)/.installed-dev  ## Install in every way on each of PYTHONS, 3.11 to 3.13
+	$(BIN)/pytest -m matrix tests/packaging $(ARGS)
 
 kafka: $(VENV)/.installed  ## Run Apache Kafka at localhost:9092 until Ctrl-C
 	@$(BIN)/python -m tests.support.broker

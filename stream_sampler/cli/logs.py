@@ -36,7 +36,8 @@ def configure_logging(level: str = "warning", form: str = "text") -> None:
     """The libraries speak only at `debug`: each failure of theirs that matters reaches us."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Lines(form == "json"))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    others = logging.ERROR if level == "error" else logging.WARNING
+    logging.basicConfig(level=others, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("stream_sampler").setLevel(level.upper())
     for name in _LIBRARIES:

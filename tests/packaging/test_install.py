@@ -1,0 +1,89 @@
+"""Installing as users do: into a clean environment, far from the checkout.
+
+The tests marked `matrix` try every way on every Python of $PYTHONS. `make packages` runs them.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PYTHONS = os.environ.get("PYTHONS", "python3.11 python3.12 python3.13").split()
+WAYS = ("wheel", "sdist", "git", "no compiler")
+SLOWER = "with the Python scanner, which is far slower"
+
+
+def run(*command, cwd, **variables):
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | variables
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=360)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The checkout as it is now, without what was built in it, as a new git repository."""
+    copy = tmp_path_factory.mktemp("repository")
+    listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in listed.stdout.split("\0"):
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for command in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Copy"]):
+        run("git", *command, cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def sdist(repository):
+    run(sys.executable, "-m", "build", "--sdist", cwd=repository)
+    (archive,) = repository.glob("dist/*.tar.gz")
+    return archive
+
+
+def build_wheel(python, sdist, folder):
+    run(python, "-m", "pip", "wheel", "--no-cache-dir", "--no-deps", sdist, cwd=folder)
+    (wheel,) = folder.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        paths = list(map(Path, archive.namelist()))
+    assert {"py.typed", "snapshot.schema.json"} <= {path.name for path in paths}
+    assert all(path.parts[0].startswith("stream_sampler") for path in paths)
+    return wheel
+
+
+@pytest.mark.parametrize(
+    ("python", "way"),
+    [
+        pytest.param(sys.executable, "wheel", id="wheel"),
+        pytest.param(sys.executable, "no compiler", id="no compiler"),
+        *(pytest.param(each, way, marks=pytest.mark.matrix) for each in PYTHONS for way in WAYS),
+    ],
+)
+def test_an_install_runs_the_demo(python, way, repository, sdist, tmp_path):
+    run(python, "-m", "venv", "venv", cwd=tmp_path)
+    scripts = tmp_path / "venv" / "bin"
+    package = f"git+{repository.as_uri()}" if way == "git" else sdist
+    if way == "wheel":
+        package = build_wheel(scripts / "python", sdist, tmp_path)
+    # Without the cache, a wheel that an earlier install compiled cannot stand in.
+    options = ["--no-cache-dir", "--no-compile", "--constraint", ROOT / "constraints.txt"]
+    bare = {"PATH": str(scripts), "CC": "cc"} if way == "no compiler" else {}
+    run(scripts / "pip", "install", *options, package, cwd=tmp_path, **bare)
+
+    demo = run(scripts / "stream-sampler", "demo", "--seconds", "3", cwd=tmp_path)
+    assert "United States" in demo.stdout
+    assert (SLOWER in demo.stderr) == (way == "no compiler"), demo.stderr
+
+
+@pytest.mark.matrix
+@pytest.mark.parametrize("python", PYTHONS)
+def test_the_pins_fit_every_extra(python, sdist, tmp_path):
+    run(python, "-m", "venv", "venv", cwd=tmp_path)
+    options = ["--dry-run", "--constraint", ROOT / "constraints.txt"]
+    run(tmp_path / "venv/bin/pip", "install", *options, f"{sdist}[avro,dev]", cwd=tmp_path)
