@@ -8,7 +8,6 @@ the contenders take turns. The full size needs about 5 GB in the temporary folde
 
 import argparse
 import os
-import random
 import statistics
 import subprocess
 import sys
@@ -16,12 +15,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from confluent_kafka import Producer
-
+from benchmarks.streams import PARTITIONS, Stream, fill
 from tests.support.broker import Broker
 
 SIZE = 100
-PARTITIONS = 4
 SAMPLE = [sys.executable, "-m", "stream_sampler", "sample", "-n", str(SIZE)]
 LINE_SHAPES = {
     "bare numbers": "%.0f",
@@ -75,26 +72,9 @@ def measure_lines(folder, count, rounds):
         path.unlink()
 
 
-def fill_topic(broker, count):
-    broker.create_topic("records", PARTITIONS)
-    producer = Producer(broker.client_settings(compression_type="lz4", enable_idempotence=True))
-    chance = random.Random(1)
-    template = (
-        b'{"id":%d,"locale":"l%02d","query":"red shoes size %d","session":"%032x","clicks":1}'
-    )
-    for number in range(count):
-        value = template % (number, number % 100, number % 47, chance.getrandbits(128))
-        while len(producer) > 90_000:
-            producer.poll(0.01)
-        producer.produce("records", value, partition=number % PARTITIONS)
-        if number % 1000 == 0:
-            producer.poll(0)
-    assert producer.flush(120) == 0
-
-
 def measure_topic(folder, count, rounds):
     with Broker(folder / "kafka", jvm=("-Xmx1g",)) as broker:
-        fill_topic(broker, count)
+        count = fill(broker, "records", Stream(count, keyed=False).resized(count, 100)).records
         sample = [*SAMPLE, "--topic", "records", "--bootstrap-servers", broker.address]
         read = [sys.executable, "-c", FULL_READ, broker.address, str(PARTITIONS), str(count)]
         ours, theirs = race([(sample, SIZE), (read, 0)], rounds)
