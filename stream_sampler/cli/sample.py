@@ -185,14 +185,14 @@ def _sample_topic(
     from stream_sampler.one_off.methods import Method
     from stream_sampler.one_off.topics import TopicPopulation, written
     from stream_sampler.records.formats import Format
-    from stream_sampler.records.rendering import Renderer
+    from stream_sampler.worker.formats import open_format
 
     if config_path and servers:
         raise UsageError("--config and --bootstrap-servers both name a cluster.", "Give one.")
     config = load_config(config_path) if config_path else None
     kafka = config.kafka if config else load_kafka(servers)
-    form = Format(config.source.format if config else "json")
-    renderer = Renderer(form, config.sample.drop_selectors if config else ())
+    form = open_format(config) if config else Format("json")
+    drop = config.sample.drop_selectors if config else ()
     retained = Retained(kafka, topic or (config.source.topic if config else ""), period)
     population = TopicPopulation(retained, form, warn)
     method = Method(population, algorithm, request, random)
@@ -200,7 +200,7 @@ def _sample_topic(
         records: Iterable[Found] | None = None
         if algorithm == "simple" and request.size and not request.key:
             records = draw(retained, request.size, random)
-        _write(written(renderer, method.sample() if records is None else records), clear)
+        _write(written(form, drop, method.sample() if records is None else records), clear)
     if population.skipped:
         raise InputError(
             f"Left out {population.skipped:,} of the records of {retained.name}.",

@@ -1,13 +1,14 @@
 """A topic as a population, and its sample written out as JSON Lines."""
 
-from collections.abc import Callable, Iterable, Iterator
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from stream_sampler.config.values import Selector
 from stream_sampler.errors import UsageError
 from stream_sampler.kafka.retained import Found, Retained
 from stream_sampler.one_off.population import Population
 from stream_sampler.records.files import Field
-from stream_sampler.records.formats import Format
+from stream_sampler.records.formats import Format, NotYetError
 from stream_sampler.records.record import UnusableError
 from stream_sampler.records.rendering import Renderer
 
@@ -64,15 +65,27 @@ class TopicPopulation(Population[Found]):
 
     def _document(self, found: Found) -> bytes:
         try:
-            return self._format.document(found.record.value)
+            return _document(self._format, found)
         except UnusableError as error:
             raise ValueError(f"the value has no fields ({error.reason})") from None
 
 
-def written(renderer: Renderer, records: Iterable[Found]) -> Iterator[bytes]:
+def written(form: Format, drop: Sequence[Selector], records: Iterable[Found]) -> Iterator[bytes]:
     """A line for each record, shaped like a snapshot's item."""
+    renderer = Renderer(form, drop)
     for found in records:
+        if form.reads_every_value:  # the renderer does not wait for a schema
+            with contextlib.suppress(UnusableError):
+                _document(form, found)
         yield renderer.render(found.partition, found.record) + b"}\n"
+
+
+def _document(form: Format, found: Found) -> bytes:
+    try:
+        return form.document(found.record.value)
+    except NotYetError as wanted:
+        wanted.resolve()
+        return form.document(found.record.value)
 
 
 def _text(data: bytes | None) -> str | None:
