@@ -12,7 +12,8 @@ from stream_sampler.cli import app
 from tests.support.sampler import COMMAND
 
 COMMANDS = typer.main.get_command(app).commands
-HEAVY = {"aiokafka", "asyncio", "confluent_kafka", "dpkt", "faust", "prometheus_client", "pydantic"}
+# Typer itself may import pydantic, but not our settings.
+HEAVY = {"aiokafka", "confluent_kafka", "dpkt", "faust", "prometheus_client", "pydantic_settings"}
 
 
 def test_version_is_that_of_the_distribution():

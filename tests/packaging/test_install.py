@@ -14,7 +14,6 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PYTHONS = os.environ.get("PYTHONS", "python3.11 python3.12 python3.13").split()
-WAYS = ("wheel", "sdist", "git", "no compiler")
 SLOWER = "with the Python scanner, which is far slower"
 
 
@@ -47,8 +46,8 @@ def sdist(repository):
     return archive
 
 
-def build_wheel(python, sdist, folder):
-    run(python, "-m", "pip", "wheel", "--no-cache-dir", "--no-deps", sdist, cwd=folder)
+def build_wheel(sdist, folder):
+    run("venv/bin/pip", "wheel", "--no-cache-dir", "--no-deps", sdist, cwd=folder)
     (wheel,) = folder.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         paths = list(map(Path, archive.namelist()))
@@ -57,33 +56,41 @@ def build_wheel(python, sdist, folder):
     return wheel
 
 
-@pytest.mark.parametrize(
-    ("python", "way"),
-    [
-        pytest.param(sys.executable, "wheel", id="wheel"),
-        pytest.param(sys.executable, "no compiler", id="no compiler"),
-        *(pytest.param(each, way, marks=pytest.mark.matrix) for each in PYTHONS for way in WAYS),
-    ],
-)
-def test_an_install_runs_the_demo(python, way, repository, sdist, tmp_path):
-    run(python, "-m", "venv", "venv", cwd=tmp_path)
-    scripts = tmp_path / "venv" / "bin"
-    package = f"git+{repository.as_uri()}" if way == "git" else sdist
-    if way == "wheel":
-        package = build_wheel(scripts / "python", sdist, tmp_path)
+def install(folder, *arguments, compiler=True):
     # Without the cache, a wheel that an earlier install compiled cannot stand in.
     options = ["--no-cache-dir", "--no-compile", "--constraint", ROOT / "constraints.txt"]
-    bare = {"PATH": str(scripts), "CC": "cc"} if way == "no compiler" else {}
-    run(scripts / "pip", "install", *options, package, cwd=tmp_path, **bare)
+    bare = {} if compiler else {"PATH": str(folder / "venv/bin"), "CC": "cc"}
+    run("venv/bin/pip", "install", *options, *arguments, cwd=folder, **bare)
 
-    demo = run(scripts / "stream-sampler", "demo", "--seconds", "3", cwd=tmp_path)
+
+def demo_log(folder):
+    demo = run("venv/bin/stream-sampler", "demo", "--seconds", "3", cwd=folder)
     assert "United States" in demo.stdout
-    assert (SLOWER in demo.stderr) == (way == "no compiler"), demo.stderr
+    return demo.stderr
+
+
+def test_the_sdist_gives_a_compiled_wheel_or_else_says_that_it_is_slower(sdist, tmp_path):
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    install(tmp_path, build_wheel(sdist, tmp_path))
+    assert SLOWER not in demo_log(tmp_path)
+    install(tmp_path, "--force-reinstall", "--no-deps", sdist, compiler=False)
+    assert SLOWER in demo_log(tmp_path)
+
+
+@pytest.mark.matrix
+@pytest.mark.parametrize("way", ["wheel", "sdist", "git", "no compiler"])
+@pytest.mark.parametrize("python", PYTHONS)
+def test_an_install_runs_the_demo(python, way, repository, sdist, tmp_path):
+    run(python, "-m", "venv", "venv", cwd=tmp_path)
+    package = f"git+{repository.as_uri()}" if way == "git" else sdist
+    if way == "wheel":
+        package = build_wheel(sdist, tmp_path)
+    install(tmp_path, package, compiler=way != "no compiler")
+    assert (SLOWER in demo_log(tmp_path)) == (way == "no compiler")
 
 
 @pytest.mark.matrix
 @pytest.mark.parametrize("python", PYTHONS)
 def test_the_pins_fit_every_extra(python, sdist, tmp_path):
     run(python, "-m", "venv", "venv", cwd=tmp_path)
-    options = ["--dry-run", "--constraint", ROOT / "constraints.txt"]
-    run(tmp_path / "venv/bin/pip", "install", *options, f"{sdist}[avro,dev]", cwd=tmp_path)
+    install(tmp_path, "--dry-run", f"{sdist}[avro,bench,dev]")
