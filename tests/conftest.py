@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.broker import Broker, missing_tools
+from tests.support.registry import StandIn
 from tests.support.sampler import Sampler
 
 settings.register_profile(
@@ -65,3 +66,14 @@ def real_data():
     if not folder:
         pytest.skip("STREAM_SAMPLER_TEST_DATA does not name the folder of real data")
     return Path(folder)
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    """A running stand-in for a Schema Registry."""
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    stand_in = StandIn()
+    stand_in.start()
+    yield stand_in
+    stand_in.stop()

@@ -98,9 +98,10 @@ class Verification:
         own snapshot says which were in time.
         """
         window = groups.window_of(own)
-        has_group = own in self._recounts or groups.is_rejected(own)
-        has_group = has_group or groups.key_of(own) in self._plan.sizes or self._roster.admits(own)
-        home = self._recounts.get(own if has_group else groups.overflow_group(window))
+        home = self._recounts.get(own)
+        pool = self._recounts.get(groups.overflow_group(window))
+        if pool and self._was_pooled(own, found, pool):
+            home = pool
         if home and found.offset < _span(home, found).stop:
             return home
         late = self._recounts.get(_LATE)
@@ -108,6 +109,14 @@ class Verification:
             return None
         self._is_late_in_doubt |= not (home and home.snapshot.window and home.snapshot.window.final)
         return late
+
+    def _was_pooled(self, own: GroupId, found: Found, pool: Recount) -> bool:
+        if groups.is_rejected(own) or groups.key_of(own) in self._plan.sizes:
+            return False
+        home = self._recounts.get(own)
+        if home and len(self._roster.limits) > 1:  # it may have overflowed until max_keys grew
+            return found.offset not in _span(home, found) and found.offset in _span(pool, found)
+        return not home and not self._roster.admits(own)
 
     def _excuse(
         self, group: GroupId, recount: Recount, firsts: dict[int, int], is_compacted: bool

@@ -33,6 +33,8 @@ class Roster:
 
     def __init__(self, config: Config, cluster: Cluster) -> None:
         self.terms: Terms | None = None
+        self.limits: set[int] = set()
+        """Each `max_keys` under which keys were claimed."""
         self._config = config
         self._limit = config.sample.max_keys
         self._log = Log(cluster, config.name, config.roster_topic)
@@ -109,6 +111,7 @@ class Roster:
         elif value is not None:
             claim = stored.decode(value, Claim)
             self._claims[key] = claim.window
+            self.limits.add(claim.limit)
             admitted = self._admitted[claim.window]
             new = (digest for digest in claim.digests if digest not in admitted)
             admitted.update(list(islice(new, max(claim.limit - len(admitted), 0))))

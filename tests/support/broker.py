@@ -51,7 +51,7 @@ def classpath(pom=POM):
 
 
 class Node:
-    """One broker process. The first of a cluster is also its controller."""
+    """One process, which is both broker and controller."""
 
     def __init__(self, folder, settings, jvm):
         self.folder = folder
@@ -87,7 +87,8 @@ class Broker:
 
     def __init__(self, folder, nodes=1, port=None, settings=None, jvm=QUICK_JVM, format_with=()):
         ports = [port or free_port(), *(free_port() for _ in range(nodes - 1))]
-        controller = f"127.0.0.1:{free_port()}"
+        controllers = [f"127.0.0.1:{free_port()}" for _ in ports]
+        voters = ",".join(f"{index}@{address}" for index, address in enumerate(controllers))
         self.address = ",".join(f"127.0.0.1:{port}" for port in ports)
         self.format_with = format_with
         self.nodes = []
@@ -95,10 +96,10 @@ class Broker:
             listeners = f"PLAINTEXT://127.0.0.1:{node_port}"
             defaults = {
                 "node.id": index,
-                "process.roles": "broker" if index else "broker,controller",
-                "listeners": listeners if index else f"{listeners},CONTROLLER://{controller}",
+                "process.roles": "broker,controller",
+                "listeners": f"{listeners},CONTROLLER://{controllers[index]}",
                 "controller.listener.names": "CONTROLLER",
-                "controller.quorum.voters": f"0@{controller}",
+                "controller.quorum.voters": voters,
                 "log.dirs": Path(folder, str(index), "data"),
                 "auto.create.topics.enable": "false",
                 "default.replication.factor": nodes,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -53,6 +54,11 @@ class WorkerProcess:
     @property
     def is_running(self):
         return self.process.poll() is None
+
+    @property
+    def partitions(self):
+        """The source partitions that it works on."""
+        return set(re.findall(r'lag_records{partition="(\d+)"', self.get("/metrics")[1]))
 
     def get(self, path):
         """The status and body of an HTTP request; status None if nothing listens."""
@@ -138,10 +144,21 @@ class Sampler:
         self.workers.append(WorkerProcess(self.path, log_path, **options))
         return self.workers[-1]
 
+    def wait_until_shared(self):
+        """Until every running worker has source partitions of its own, and all are ready."""
+        workers = [worker for worker in self.workers if worker.is_running]
+
+        def is_shared():
+            owned = [worker.partitions for worker in workers]
+            is_ready = all(worker.get("/readyz")[0] == 200 for worker in workers)
+            return is_ready and all(owned) and sum(map(len, owned)) == len(set().union(*owned))
+
+        wait_for(is_shared, lambda: f"the workers to share the source:\n{self.logs()}")
+
     def command(self, name, *arguments):
         """Run `stream-sampler NAME CONFIG ARGUMENTS` to its end."""
         command = [*COMMAND, name, self.path, *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, timeout=180)
+        return subprocess.run(command, input="", capture_output=True, text=True, timeout=180)
 
     def send(self, records, **settings):
         """Produce records, each a dict of `Producer.produce` arguments. A dict value is JSON."""
