@@ -120,6 +120,7 @@ class Sampler:
         self.path = folder / f"{name}.toml"
         self.workers = []
         self.sent = 0
+        self._producers = {}
         self.settings = {
             "name": name,
             "kafka": {"bootstrap_servers": broker.address, "session_timeout": "4s"},
@@ -162,7 +163,10 @@ class Sampler:
 
     def send(self, records, **settings):
         """Produce records, each a dict of `Producer.produce` arguments. A dict value is JSON."""
-        producer = Producer(self.broker.client_settings(enable_idempotence=True, **settings))
+        if repr(settings) not in self._producers:
+            every = self.broker.client_settings(enable_idempotence=True, **settings)
+            self._producers[repr(settings)] = Producer(every)
+        producer = self._producers[repr(settings)]
         errors = []
         for record in records:
             if isinstance(record.get("value"), dict):
@@ -211,6 +215,7 @@ class Sampler:
     def close(self):
         for worker in self.workers:
             worker.kill()
+        self._producers.clear()
 
 
 def by_key(snapshots, kind="sample"):
