@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
+    Consumer,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -24,7 +24,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from stream_sampler.config.connections import Kafka
 from stream_sampler.errors import ClusterError
-from stream_sampler.kafka.clients import confluent_settings, ssl_context
+from stream_sampler.kafka.clients import confluent_settings, reader_settings, ssl_context
 from stream_sampler.kafka.failures import PATIENCE, RefusedError, explain, explaining
 from stream_sampler.kafka.listeners import diagnose
 
@@ -57,7 +57,10 @@ class Cluster:
         self._refusals: list[KafkaError] = []
         settings = confluent_settings(kafka)
         settings["error_cb"] = self._refusals.append
+        # An admin client does not look again when a partition's leader has changed.
+        settings["metadata.max.age.ms"] = 1000
         self._admin = AdminClient(settings)
+        self._consumers: dict[str, Consumer] = {}
 
     def connect(self) -> None:
         """Return once the cluster answers, or say why it does not."""
@@ -191,10 +194,15 @@ class Cluster:
 
     def committed(self, group: str, name: str, partitions: Iterable[int]) -> dict[int, int]:
         """The group's committed offsets in a topic; negative where it has none."""
-        wanted = ConsumerGroupTopicPartitions(group, [TopicPartition(name, p) for p in partitions])
+        # The admin client's request for this crashes librdkafka 2.16 when the coordinator moves.
+        if group not in self._consumers:
+            settings = reader_settings(self.kafka, group) | {"isolation.level": "read_uncommitted"}
+            self._consumers[group] = Consumer(settings)
+        consumer = self._consumers[group]
+        consumer.poll(0)  # or its log messages would pile up
         with explaining(self.kafka, f"consumer group {group!r}"):
-            asked = self._admin.list_consumer_group_offsets([wanted], request_timeout=PATIENCE)
-            return {each.partition: each.offset for each in asked[group].result().topic_partitions}
+            found = consumer.committed([TopicPartition(name, p) for p in partitions], PATIENCE)
+        return {each.partition: each.offset for each in found}
 
     def delete_group(self, group: str) -> None:
         """Delete a consumer group that has no members, if there is one."""

@@ -149,6 +149,7 @@ class Broker:
         return {
             "bootstrap.servers": self.address,
             "logger": logging.getLogger("librdkafka"),
+            "log_level": 2,
             "reconnect.backoff.max.ms": 500,
         } | {name.replace("_", "."): value for name, value in more.items()}
 

@@ -4,8 +4,7 @@ import csv
 import json
 from collections import Counter
 
-from confluent_kafka import ConsumerGroupTopicPartitions
-
+from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.records.scanners import Scanner
 from stream_sampler.sampling.priority import Draws
 from tests.support import topics
@@ -76,9 +75,8 @@ def test_what_a_worker_serves_commits_and_trims(new_sampler, broker):
     assert "PRIVATE" not in worker.get("/metrics")[1] + worker.log
     assert f"the {Scanner.name} scanner" in worker.log.lower()
 
-    asked = broker.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(sampler.name)])
-    committed = asked[sampler.name].result().topic_partitions
-    assert sum(each.offset for each in committed if each.topic == sampler.topic) == 21
+    committed = Cluster(sampler.config.kafka).committed(sampler.name, sampler.topic, range(4))
+    assert sum(max(offset, 0) for offset in committed.values()) == 21
     queue = sampler.config.candidates_topic
     worker.wait_for(lambda: not topics.messages(broker, queue), "merged candidates to be trimmed")
 
