@@ -13,6 +13,7 @@ from stream_sampler.snapshots.schema import Snapshot
 
 _ENOUGH_UNITS = 30
 _ENOUGH_IN_TAIL = 5
+_ENOUGH_ON_EACH_SIDE = 10
 _TOO_SKEWED = 0.3  # in the estimate, not the data: an exponential reaches it at about 45 items
 
 WARNINGS = {
@@ -52,6 +53,7 @@ class Population:
         self._confidence = confidence
         self._filtered = bool(where)
         self._matches = [all(each.holds(item) for each in where) for item in design.items]
+        self._is_rare = min(map(self._matches.count, (True, False))) < _ENOUGH_ON_EACH_SIDE
         self._everything = [True] * len(design.items)
         self._proportional = all(snapshot.method == "proportional" for snapshot in snapshots)
         self._uniform = all(
@@ -68,7 +70,7 @@ class Population:
             count = matches if self._filtered else design.seen
             return Estimate(count, count, count, matches, exact=True)
         total = design.total(self._matches)
-        if self._uniform or not total.error:
+        if self._uniform or self._is_rare or not total.error:
             low, high = (end * design.seen for end in self._share()[1:])
         else:
             low, high = (total.value + margin for margin in margins(total, self._confidence))
@@ -170,6 +172,9 @@ class Population:
         if not self._design.items:
             return 0.0, 0.0, 1.0
         share, size, t = self._trials(self._matches, self._everything)
+        if self._is_rare:
+            # So few items say little of the error: all of them may happen to represent little.
+            size = min(size, self._design.effective_size(self._everything))
         return share, *wilson(share, size, t)
 
     def _around(

@@ -99,3 +99,11 @@ def test_intervals_scale_with_the_data(scale):
     plain = population(range(40), 9).mean(X)[:3]
     scaled = population([x * scale for x in range(40)], 9).mean(X)[:3]
     assert [figure / scale for figure in scaled] == pytest.approx(plain)
+
+
+def test_one_heavy_match_does_not_prove_that_light_ones_are_rare():
+    items = [item({"x": 1}, 1.0 + 1e-3), *[item({"x": 0}, 100.0)] * 99]
+    some = Population([snapshot(items, method="weighted")], [Condition.parse("x=1")])
+    # 99 such items miss a share of 3% once in 20 times.
+    assert some.share().high > 0.03
+    assert some.count().high > 0.03 * 9900
