@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
 from stream_sampler.config.connections import Kafka
+from stream_sampler.errors import ClusterError
 from stream_sampler.kafka.clients import CLIENT_ID, reader_settings
 from stream_sampler.kafka.failures import PATIENCE, explain, explaining
 
@@ -36,6 +37,7 @@ def read_to_end(
     """
     consumer.assign([TopicPartition(topic, *start) for start in starts.items()])
     unfinished = {partition: (at_least or {}).get(partition, 0) for partition in starts}
+    caught_up: set[int] = set()
     heard_at = time.monotonic()
     while unfinished:
         messages = consume(kafka, consumer, topic, 0.01)
@@ -44,9 +46,16 @@ def read_to_end(
                 yield message
             elif (message.offset() or 0) >= unfinished.get(message.partition() or 0, 0):
                 unfinished.pop(message.partition() or 0, None)
+            else:
+                caught_up.add(message.partition() or 0)
         if messages:
             heard_at = time.monotonic()
         elif time.monotonic() - heard_at > PATIENCE:
+            if blocked := sorted(caught_up & unfinished.keys()):
+                raise ClusterError(
+                    f"An open transaction holds up the reading of {topic}{blocked}.",
+                    "It ends when its worker's partitions have been taken over.",
+                )
             raise explain(kafka, KafkaError(KafkaError._TIMED_OUT), f"topic {topic!r}")
 
 

@@ -49,7 +49,7 @@ class Registry:
                 ) from None
             problem = f"answers with HTTP {error.http_status_code}"
         except (ValueError, LookupError, TypeError, AttributeError):
-            self._client.clear_caches()
+            self._client.clear_caches()  # type: ignore[no-untyped-call]
             problem = "answers with something that is no schema"
         except Exception as error:  # of whichever HTTP library the client has found
             problem = f"does not answer ({type(error).__name__}: {error})"

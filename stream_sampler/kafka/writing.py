@@ -9,6 +9,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Produ
 from stream_sampler.config.connections import Kafka
 from stream_sampler.kafka.clients import confluent_settings
 from stream_sampler.kafka.failures import PATIENCE, explain, explaining
+from stream_sampler.kafka.threads import start_thread
 
 Write: TypeAlias = tuple[str, int, bytes, bytes | None]
 """Topic, partition, key and value."""
@@ -109,9 +110,17 @@ class Transactor(_Writer):
         with self._explaining():
             self._producer.begin_transaction()
             self._send(writes, note if track else None)
-            self._producer.send_offsets_to_transaction([position], self._group, 2 * PATIENCE)
+            self._add_offset(position)
             self._producer.commit_transaction(2 * PATIENCE)
         return ends
+
+    def _add_offset(self, position: TopicPartition) -> None:
+        # When the group's coordinator has just been lost, this can outlast its timeout for ever.
+        send = self._producer.send_offsets_to_transaction
+        try:
+            start_thread(send, [position], self._group, PATIENCE).result(PATIENCE)
+        except TimeoutError:
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT)) from None
 
 
 def group_metadata(group: str) -> object:

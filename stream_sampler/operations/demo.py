@@ -9,12 +9,12 @@ from stream_sampler.kafka import topics
 from stream_sampler.kafka.embedded import PARTITIONS, EmbeddedCluster
 from stream_sampler.kafka.feeding import Feeder
 from stream_sampler.kafka.reading import open_consumer, read_on, read_to_end
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.snapshots.parts import Joiner
 from stream_sampler.snapshots.schema import Snapshot
 from stream_sampler.worker.health import Health
 from stream_sampler.worker.lifecycle import Worker
 from stream_sampler.worker.metrics import Metrics
-from stream_sampler.worker.threads import in_thread
 
 RATE = 10_000
 """Records a second."""

@@ -7,6 +7,7 @@ from stream_sampler.errors import SamplerError, StateError
 from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.records.plan import Plan
 from stream_sampler.worker.backlog import Backlog
+from stream_sampler.worker.driver.markers import Markers
 from stream_sampler.worker.health import Health
 from stream_sampler.worker.metrics import Metrics
 from stream_sampler.worker.positions import Positions
@@ -25,6 +26,7 @@ class Context:
     positions: Positions
     publisher: Publisher
     group_metadata: object
+    markers: Markers
     metrics: Metrics
     health: Health
     backlog: Backlog = field(default_factory=Backlog)

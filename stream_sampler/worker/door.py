@@ -1,9 +1,9 @@
 """Which of a sieve's keys get groups of their own, and which overflow."""
 
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.records.groups import GroupId, Kind, key_of, overflow_group, window_of
 from stream_sampler.records.plan import Count, Plan
 from stream_sampler.worker.roster import Roster
-from stream_sampler.worker.threads import in_thread
 
 
 class Door:

@@ -2,11 +2,12 @@
 
 import contextlib
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from itertools import islice
 
 from stream_sampler.errors import StateError
 from stream_sampler.kafka.log import Log
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.kafka.writing import Write
 from stream_sampler.records.batches import read_batches
 from stream_sampler.records.compression import CorruptBatchError
@@ -17,7 +18,6 @@ from stream_sampler.worker.state.bundles import Inbox
 from stream_sampler.worker.state.format import RESET, Mark, Tally
 from stream_sampler.worker.state.restoring import Restorer
 from stream_sampler.worker.state.shard import Shard
-from stream_sampler.worker.threads import in_thread
 
 _UNWRITTEN_BYTES = 32 * 2**20
 _RESTORE_ROWS = 5000
@@ -37,10 +37,20 @@ class Keeper(Owner):
         self.trimmable = 0
         self._shards = shards
         self._position = 0
+        self._output = partition % context.terms.snapshot_partitions
 
     @property
     def position(self) -> int:
         return self._position
+
+    @property
+    def outputs(self) -> dict[str, Iterable[int]]:
+        config = self.context.config
+        return {config.changelog_topic: [self.partition], config.snapshots_topic: [self._output]}
+
+    def has_nothing_to_do(self) -> bool:
+        # Behind a transaction that never ends there is work that cannot be done.
+        return super().has_nothing_to_do() and self.position >= (self.cursor.high_watermark or 0)
 
     async def take_over(self) -> None:
         await super().take_over()
@@ -161,9 +171,8 @@ class Keeper(Owner):
     def _writes(self, publish: bool) -> Iterator[Write]:
         context, config = self.context, self.context.config
         if publish:
-            partition = self.partition % context.terms.snapshot_partitions
             for key, value in context.publisher.next_slice(self.shard, time.time_ns() // 10**6):
-                yield config.snapshots_topic, partition, key, value
+                yield config.snapshots_topic, self._output, key, value
         topic = config.changelog_topic
         for key, value in self.shard.rows():
             yield topic, self.partition, key, value

@@ -13,6 +13,7 @@ from aiokafka.errors import KafkaError
 from stream_sampler.config import Config
 from stream_sampler.errors import ClusterError
 from stream_sampler.kafka.cluster import Cluster
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.kafka.writing import group_metadata
 from stream_sampler.records.plan import Plan
 from stream_sampler.records.scanners import Scanner
@@ -21,6 +22,7 @@ from stream_sampler.worker.context import Context
 from stream_sampler.worker.driver.app import BatchApp
 from stream_sampler.worker.driver.consumer import client_settings
 from stream_sampler.worker.driver.fetcher import Fetcher
+from stream_sampler.worker.driver.markers import Markers
 from stream_sampler.worker.driver.table import Reservoirs
 from stream_sampler.worker.formats import open_format
 from stream_sampler.worker.health import Health
@@ -31,7 +33,6 @@ from stream_sampler.worker.sieve import Sieve
 from stream_sampler.worker.stage import Stage
 from stream_sampler.worker.startup import agree
 from stream_sampler.worker.state.publishing import Publisher
-from stream_sampler.worker.threads import in_thread
 from stream_sampler.worker.upkeep import MEMBERSHIP, Upkeep
 
 log = logging.getLogger(__name__)
@@ -85,6 +86,7 @@ class Worker:
         config = self._config
         plan = Plan(config, open_format(config))
         agreement = await in_thread(agree, config, self._cluster)
+        client = AIOKafkaClient(**client_settings(config.kafka))
         self._context = Context(
             config,
             plan,
@@ -94,12 +96,12 @@ class Worker:
             Positions(config, self._cluster),
             Publisher(config, agreement.max_snapshot_bytes),
             group_metadata(config.name),
+            Markers(client, config.name),
             self._metrics,
             self._health,
         )
         self._health.watch(MEMBERSHIP)
         self._metrics.last_snapshot.set_to_current_time()
-        client = AIOKafkaClient(**client_settings(config.kafka))
         try:
             await client.bootstrap()
             app = self._app = self._assemble(client)

@@ -12,10 +12,10 @@ from typing import ClassVar
 
 from confluent_kafka import TopicPartition
 
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.kafka.writing import Transactor, Write
 from stream_sampler.worker.context import Context
 from stream_sampler.worker.driver.fetcher import Cursor, Fetch, Fetcher
-from stream_sampler.worker.threads import in_thread
 
 HEARD_SECONDS = 5.0
 """How long a leader's last word on a partition is believed."""
@@ -48,6 +48,11 @@ class Owner(ABC):
     def position(self) -> int:
         """The next offset to work on."""
 
+    @property
+    @abstractmethod
+    def outputs(self) -> dict[str, Iterable[int]]:
+        """The partitions that its checkpoints write to, by topic."""
+
     @abstractmethod
     def restore(self) -> None:
         """Read what the last checkpoint stored. It blocks."""
@@ -66,6 +71,7 @@ class Owner(ABC):
             name = f"{context.config.name}-{self.kind}-{self.partition}"
             self.transactor = Transactor(context.config.kafka, name, context.group_metadata)
             # The order matters: once the last owner is fenced, what is stored can no longer change.
+            await context.markers.repeat(name, self.outputs)
             await in_thread(self.transactor.fence)
             await in_thread(context.check_terms)
             await in_thread(self.restore)

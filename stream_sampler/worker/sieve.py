@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
 from stream_sampler.errors import ClusterError, StateError
 from stream_sampler.kafka.failures import RefusedError
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.kafka.writing import Write
 from stream_sampler.records.compression import CorruptBatchError
 from stream_sampler.records.formats import NotYetError
@@ -22,7 +23,6 @@ from stream_sampler.worker.driver.fetcher import Fetch, Fetcher
 from stream_sampler.worker.owner import HEARD_SECONDS, Owner
 from stream_sampler.worker.state.bundles import Packer, pieces
 from stream_sampler.worker.state.format import RESET, Bundle, Position
-from stream_sampler.worker.threads import in_thread
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +49,11 @@ class Sieve(Owner):
     @property
     def position(self) -> int:
         return self.scanner.position
+
+    @property
+    def outputs(self) -> dict[str, Iterable[int]]:
+        config = self.context.config
+        return {config.positions_topic: [0], config.candidates_topic: range(config.worker.shards)}
 
     @property
     def is_waiting(self) -> bool:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from stream_sampler.errors import ClusterError
 from stream_sampler.kafka.cluster import Topic
 from stream_sampler.kafka.failures import RefusedError
+from stream_sampler.kafka.threads import in_thread
 from stream_sampler.worker.context import Context
 from stream_sampler.worker.driver.app import BatchApp
 from stream_sampler.worker.keeper import Keeper
 from stream_sampler.worker.sieve import Sieve
 from stream_sampler.worker.stage import Stage
-from stream_sampler.worker.threads import in_thread
 
 log = logging.getLogger(__name__)
 

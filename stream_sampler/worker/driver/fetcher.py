@@ -18,6 +18,7 @@ from aiokafka.client import AIOKafkaClient
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.structs import TopicPartition
 
+from stream_sampler.errors import ClusterError
 from stream_sampler.kafka.failures import denial
 from stream_sampler.records.compression import CorruptBatchError
 from stream_sampler.records.scanners import Scanner
@@ -32,6 +33,7 @@ _MAX_WAIT_MS = 300
 _LINGER_SECONDS = 0.02
 _RETRY_SECONDS = 0.2
 _READ_COMMITTED = 1
+_LOST = (errors.KafkaConnectionError, errors.NodeNotReadyError, errors.RequestTimedOutError)
 
 
 @dataclass(eq=False)
@@ -123,6 +125,10 @@ class Fetcher:
             await self._exchange(leader, cursors)
         except errors.KafkaError as error:
             log.info("Fetching %s from broker %d failed: %r", self.topic, leader, error)
+            if isinstance(error, _LOST):
+                # A broker that restarts may drop transaction markers, which a take-over repeats.
+                for cursor in cursors:
+                    cursor.on_failure(ClusterError("Its leader is out of reach.", "Trying again."))
             self._client.force_metadata_update()
             await asyncio.sleep(_RETRY_SECONDS)
         finally:
