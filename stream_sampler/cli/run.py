@@ -37,7 +37,6 @@ def run(path: ConfigPath) -> None:
 
 async def _work(config: "Config") -> NoReturn:
     import asyncio
-    import gc
     import signal
     import threading
 
@@ -45,11 +44,10 @@ async def _work(config: "Config") -> NoReturn:
     from stream_sampler.worker import web
     from stream_sampler.worker.health import Health
     from stream_sampler.worker.lifecycle import Worker
+    from stream_sampler.worker.memory import tune_memory
     from stream_sampler.worker.metrics import Metrics
 
-    # Reservoirs are many objects and no cycles, which the collector would walk again and again.
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
+    tune_memory()
     try:
         metrics, health = Metrics(config), Health(config.worker.stall_timeout)
         worker = Worker(config, Cluster(config.kafka), metrics, health)

@@ -59,9 +59,18 @@ class Worker(Section):
     """The `[worker]` section."""
 
     shards: Annotated[Integer, Field(ge=1, le=1024)] = 4
-    checkpoint_interval: Annotated[Duration, Field(ge=0.05, le=60)] = 1.0
+    checkpoint_interval: Annotated[Duration, Field(ge=0.05, le=30)] = 1.0
     max_state: Annotated[ByteSize, Field(gt=0)] = ByteSize(2**30)
     stall_timeout: Annotated[Duration, Field(ge=5)] = 300.0
+
+    @model_validator(mode="after")
+    def _check_patience(self) -> Self:
+        if self.stall_timeout < 4 * self.checkpoint_interval:
+            raise ValueError(
+                "progress shows at checkpoints, so stall_timeout must be at least 4 times "
+                "checkpoint_interval"
+            )
+        return self
 
 
 class Log(Section):

@@ -11,11 +11,14 @@ from stream_sampler.errors import ClusterError
 from stream_sampler.kafka.clients import CLIENT_ID, reader_settings
 from stream_sampler.kafka.failures import PATIENCE, explain, explaining
 
+# A worker reads several changelogs at once, and by default each could queue 100 MB.
+_SMALL_QUEUE = {"queued.min.messages": 10_000, "queued.max.messages.kbytes": 8192}
+
 
 @contextlib.contextmanager
 def open_consumer(kafka: Kafka, group: str = CLIENT_ID) -> Iterator[Consumer]:
     """A consumer that is closed afterwards, and whose failures come with cause and remedy."""
-    consumer = Consumer(reader_settings(kafka, group))
+    consumer = Consumer(reader_settings(kafka, group) | _SMALL_QUEUE)
     try:
         with explaining(kafka):
             yield consumer

@@ -28,8 +28,10 @@ class _Writer:
                 "enable.idempotence": True,
                 "compression.type": "lz4",
                 "batch.size": 2**18,
+                "linger.ms": 200,  # a flush or a commit does not wait for it
                 "message.max.bytes": MAX_RECORD_BYTES,
                 "queue.buffering.max.kbytes": 2 * MAX_RECORD_BYTES // 1024,
+                "queue.buffering.max.messages": 20_000,
                 "retry.backoff.ms": 20,
             }
             | settings
@@ -46,9 +48,9 @@ class _Writer:
             raise explain(self._kafka, error, f"topic {topics}" if is_denied else None) from failure
 
     def _send(self, writes: Iterable[Write], on_delivery: Any = None) -> None:
-        produce = self._producer.produce
+        produce, note = self._producer.produce, self._topics.add
         for topic, partition, key, value in writes:
-            self._topics.add(topic)
+            note(topic)
             while True:
                 try:
                     produce(topic, value, key, partition, on_delivery)
@@ -80,13 +82,11 @@ class Transactor(_Writer):
     until a new one has fenced it and the stored state has been read.
     """
 
-    def __init__(self, kafka: Kafka, transactional_id: str, group: object) -> None:
-        """`group` is what `group_metadata` gives."""
+    def __init__(self, kafka: Kafka, name: str, group: object) -> None:
+        """`name` and `group` are what `transactional_id` and `group_metadata` give."""
         timeout = _TRANSACTION_SECONDS * 1000
-        super().__init__(
-            kafka, {"transactional.id": transactional_id, "transaction.timeout.ms": timeout}
-        )
-        self._subject = f"transactional id {transactional_id!r}"
+        super().__init__(kafka, {"transactional.id": name, "transaction.timeout.ms": timeout})
+        self._subject = f"transactional id {name!r}"
         self._group = group
 
     def fence(self) -> None:
@@ -121,6 +121,10 @@ class Transactor(_Writer):
             start_thread(send, [position], self._group, PATIENCE).result(PATIENCE)
         except TimeoutError:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT)) from None
+
+
+def transactional_id(sampler: str, stage: str, partition: int) -> str:
+    return f"{sampler}-{stage}-{partition}"
 
 
 def group_metadata(group: str) -> object:

@@ -5,6 +5,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterable
 
 from stream_sampler.config import Config
+from stream_sampler.errors import SamplerError
 from stream_sampler.kafka import topics
 from stream_sampler.kafka.embedded import PARTITIONS, EmbeddedCluster
 from stream_sampler.kafka.feeding import Feeder
@@ -19,7 +20,8 @@ from stream_sampler.worker.metrics import Metrics
 RATE = 10_000
 """Records a second."""
 
-_RECORD_LIMIT = 1_000_000
+_PATIENCE = 60
+_VALUE_LIMIT = 500_000
 # The embedded broker drops all but the last few megabytes of a partition, read or not.
 _AHEAD_BYTES = 2 * 2**20
 
@@ -50,9 +52,10 @@ class Demo:
         for need in topics.needs(config):
             topics.ensure(cluster, need)
         self._records = records
-        self._feeder = Feeder(config.kafka, source, _RECORD_LIMIT, refuse)
+        self._refuse = refuse
+        self._feeder = Feeder(config.kafka, source, 2 * _VALUE_LIMIT, refuse)
         self._metrics = Metrics(config)
-        self._health = Health(config.worker.stall_timeout)
+        self._health = Health(_PATIENCE)
         self._joiner = Joiner()
         self._is_stopping = False
         self.is_exhausted = False
@@ -84,7 +87,7 @@ class Demo:
             for task in done:
                 task.result()
             if stall := self._health.stall():
-                raise TimeoutError(stall)
+                raise _gave_up(stall)
 
         while not self._health.is_ready:
             if self._is_stopping:
@@ -100,7 +103,10 @@ class Demo:
         # A sender that waits for standard input is left waiting.
         await asyncio.wait(tasks[-1:], timeout=1)
         await in_thread(self._feeder.flush)
-        while sum(each.seen for each in self.snapshots) < self._feeder.delivered:
+        deadline = time.monotonic() + _PATIENCE
+        while (seen := sum(each.seen for each in self.snapshots)) < self._feeder.delivered:
+            if time.monotonic() > deadline:
+                raise _gave_up(f"Only {seen:,} of {self._feeder.delivered:,} records came out.")
             await tick()
         worker.stop()
         await working
@@ -113,8 +119,11 @@ class Demo:
                 counted_bytes = self.metric("bytes_total")
             if self._is_stopping:
                 return
+            if len(value) > _VALUE_LIMIT:
+                self._refuse(number, f"over the demo's limit of {_VALUE_LIMIT:,} bytes")
+                continue
             self._feeder.send(number, None, value)
-            sent_bytes += len(value) * (len(value) < _RECORD_LIMIT // 2)
+            sent_bytes += len(value)
             due = max(due, time.monotonic() - 0.1) + 1 / RATE
             if (early := due - time.monotonic()) > 0.02:
                 time.sleep(early)
@@ -127,3 +136,9 @@ class Demo:
             for messages in (earlier, read_on(kafka, consumer, topic)):
                 for message in messages:
                     self._joiner.add(message.key() or b"", message.value())
+
+
+def _gave_up(cause: str) -> SamplerError:
+    return SamplerError(
+        cause, "The embedded broker holds little. Try a smaller --size, or a worker on real Kafka."
+    )

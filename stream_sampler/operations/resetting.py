@@ -14,7 +14,7 @@ from stream_sampler.kafka import topics
 from stream_sampler.kafka.cluster import Cluster, Topic
 from stream_sampler.kafka.failures import RefusedError
 from stream_sampler.kafka.log import Log
-from stream_sampler.kafka.writing import Appender, Transactor, Write
+from stream_sampler.kafka.writing import Appender, Transactor, Write, transactional_id
 from stream_sampler.worker.state import format as stored
 
 
@@ -80,7 +80,9 @@ class Reset:
         for kind, name in owners.items():
             topic = self._cluster.describe(name)
             for partition in range(topic.partitions if topic else 0):
-                Transactor(config.kafka, f"{config.name}-{kind}-{partition}", None).fence()
+                Transactor(
+                    config.kafka, transactional_id(config.name, kind, partition), None
+                ).fence()
 
     def _tombstones(self, topic: Topic, only_snapshots: bool = False) -> Iterator[Write]:
         for partition in range(topic.partitions):

@@ -111,12 +111,15 @@ class Verification:
         return late
 
     def _was_pooled(self, own: GroupId, found: Found, pool: Recount) -> bool:
-        if groups.is_rejected(own) or groups.key_of(own) in self._plan.sizes:
+        roster, home = self._roster, self._recounts.get(own)
+        is_named = groups.key_of(own) in self._plan.sizes
+        if groups.is_rejected(own):
             return False
-        home = self._recounts.get(own)
-        if home and len(self._roster.limits) > 1:  # it may have overflowed until max_keys grew
-            return found.offset not in _span(home, found) and found.offset in _span(pool, found)
-        return not home and not self._roster.admits(own)
+        # A key may have overflowed until max_keys was raised, or until it was named in sizes.
+        if len(roster.limits) > 1 or (is_named and roster.terms and roster.terms.stamp.revision):
+            is_home = home and found.offset in _span(home, found)
+            return not is_home and found.offset in _span(pool, found)
+        return not (home or is_named or roster.admits(own))
 
     def _excuse(
         self, group: GroupId, recount: Recount, firsts: dict[int, int], is_compacted: bool

@@ -26,6 +26,9 @@ class Kind(enum.IntEnum):
     REJECTED = 2
 
 
+_KINDS = tuple(Kind)
+
+
 def pack_key(parts: Iterable[bytes | None]) -> bytes:
     return b"".join(_NULL if part is None else len(part).to_bytes(2) + part for part in parts)
 
@@ -56,7 +59,7 @@ def is_rejected(group: GroupId) -> bool:
 
 
 def kind_of(group: GroupId) -> Kind:
-    return Kind(group[0])
+    return _KINDS[group[0]]
 
 
 def window_of(group: GroupId) -> int:

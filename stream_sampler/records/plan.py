@@ -39,6 +39,7 @@ class Plan:
         self.cluster_is_list = isinstance(sample.cluster, list)
         self.half_life = (sample.half_life or 0.0) * 1000
         self.is_weighted = self.method == "weighted" or bool(self.half_life)
+        self.is_uniform = self.method == "uniform" and not self.half_life
         self.window = round(window.length * 1000) if window else 0
         self.grace = round(window.grace * 1000) if window else 0
         self.sizes = {

@@ -12,7 +12,8 @@ from stream_sampler.records.groups import unpack_key
 from stream_sampler.records.record import Record, UnusableError
 
 _encode = msgspec.json.Encoder().encode
-_ITEM = b'{"partition":%d,"offset":%d,"timestamp":%b,"key":%b,"headers":%b,"encoding":%b,"value":%b'
+_ITEM = b'{"partition":%d,"offset":%d,"timestamp":%b,"key":%b,"headers":%b,"encoding":%b'
+_ONE_LINE = bytes.maketrans(b"\r\n", b"  ")  # in strict JSON a line break can only be padding
 
 
 def as_text(data: bytes | None) -> str | dict[str, str] | None:
@@ -41,38 +42,36 @@ class Renderer:
 
     def render(self, partition: int, record: Record) -> bytes:
         """One line of JSON: an item that lacks its closing brace, so that more can be added."""
-        headers = [
-            (as_text(name), as_text(value))
-            for name, value in record.headers
-            if name not in self._headers
-        ]
+        key, headers = record.key, b"[]"
+        if record.headers:
+            kept = (header for header in record.headers if header[0] not in self._headers)
+            headers = _encode([(as_text(name), as_text(value)) for name, value in kept])
         return _ITEM % (
             partition,
             record.offset,
             b"%d" % record.timestamp if record.timestamp >= 0 else b"null",
-            b"null" if self._drops_key else _encode(as_text(record.key)),
-            _encode(headers),
-            *self._value(record.value),
+            b"null" if key is None or self._drops_key else _encode(as_text(key)),
+            headers,
+            self._value(record.value),
         )
 
-    def _value(self, value: bytes | None) -> tuple[bytes, bytes]:
+    def _value(self, value: bytes | None) -> bytes:
+        """The members `encoding` and `value`."""
+        form = self._format
         if value is None:
-            return b"null", b"null"
-        if self._format.has_documents and value:
+            return b'null,"value":null'
+        if form.has_documents and value:
             try:
-                return b'"json"', self._document(value)
+                document = form.decode(value)
             except (UnusableError, NotYetError):
                 if self._withholds:
-                    return b'"withheld"', b"null"
-        if self._format.name in ("json", "text") and isinstance(text := as_text(value), str):
-            return b'"text"', _encode(text)
-        return b'"base64"', b'"%b"' % base64.b64encode(value)
-
-    def _document(self, value: bytes) -> bytes:
-        document = self._format.document(value)
-        if self._paths:
-            document = drop_fields(document, self._paths)
-        # In strict JSON a line break can only be padding.
-        document = document.replace(b"\n", b" ").replace(b"\r", b" ")
-        schema_id = self._format.schema_id(value)
-        return document if schema_id is None else b'%b,"schema_id":%d' % (document, schema_id)
+                    return b'"withheld","value":null'
+            else:
+                if self._paths:
+                    document = drop_fields(document, self._paths)
+                if (schema_id := form.schema_id(value)) is not None:
+                    document += b',"schema_id":%d' % schema_id
+                return b'"json","value":' + document.translate(_ONE_LINE)
+        if form.name in ("json", "text") and isinstance(text := as_text(value), str):
+            return b'"text","value":' + _encode(text)
+        return b'"base64","value":"%b"' % base64.b64encode(value)

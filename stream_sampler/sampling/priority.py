@@ -110,6 +110,19 @@ class Smallest(Generic[E]):
         insort(entries, entry)
         return entries.pop()
 
+    def offer_all(self, offered: list[E]) -> list[E]:
+        """Take many entries in, and return all that are dropped in exchange."""
+        entries, room = self.entries, self.size + 1
+        if 8 * len(offered) < len(entries):
+            for entry in offered:
+                insort(entries, entry)
+        else:
+            entries += offered
+            entries.sort()
+        dropped = entries[room:]
+        del entries[room:]
+        return dropped
+
     @property
     def chosen(self) -> list[E]:
         """The sample, smallest first."""

@@ -44,9 +44,8 @@ def split(head: bytes, items: list[bytes], max_record_bytes: int) -> list[bytes]
     limit = max_record_bytes - 2 * len(head) - _RECORD_OVERHEAD
     room = min(PART_BYTES - 2 * len(head), limit)
     if sum(map(len, items)) + len(items) <= room:
-        tails = [b'"items":[%b]' % b",".join(items)]
-    else:
-        tails = list(_fill(items, room, limit))
+        return [b'{%b,"part":1,"parts":1,"items":[%b]}' % (head, b",".join(items))]
+    tails = list(_fill(items, room, limit))
     return [
         b'{%b,"part":%d,"parts":%d,%b}' % (head, part, len(tails), tail)
         for part, tail in enumerate(tails, 1)

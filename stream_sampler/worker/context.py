@@ -1,5 +1,6 @@
 """What all of a worker's partitions share."""
 
+import asyncio
 from dataclasses import dataclass, field
 
 from stream_sampler.config import Config
@@ -30,22 +31,29 @@ class Context:
     metrics: Metrics
     health: Health
     backlog: Backlog = field(default_factory=Backlog)
-    state_bytes: dict[int, int] = field(default_factory=dict)
-    """By shard held or being restored here."""
+    state_bytes: dict[object, int] = field(default_factory=dict)
+    """By the keeper that holds or restores it."""
+    overdue: set[int] = field(default_factory=set)
+    """The shards whose last attempt to publish has not succeeded."""
+    packing: asyncio.Lock = field(default_factory=asyncio.Lock)
     sieves: int = 1
     is_source_held_up: bool = False
     """Whether the sieve agent waits on purpose, which is no stall."""
     has_overflowed: bool = False
 
-    def note_state(self, shard: int, size: int) -> None:
-        """Raises if the worker would now hold more than it may."""
-        self.state_bytes[shard] = size
-        limit = self.config.worker.max_state
-        if sum(self.state_bytes.copy().values()) > limit:
+    @property
+    def fullness(self) -> float:
+        """The share of `worker.max_state` that is in use."""
+        return sum(self.state_bytes.copy().values()) / self.config.worker.max_state
+
+    def check_state(self) -> None:
+        """Raises if the worker holds more than it may."""
+        if self.fullness > 1:
+            limit = self.config.worker.max_state
             raise SamplerError(
                 f"The reservoirs need more than worker.max_state, {limit.human_readable()}. "
                 "Nothing is lost: the last checkpoint stands.",
-                "Raise worker.max_state, start more workers, or lower sample.size.",
+                "Raise worker.max_state, or start more workers.",
             )
 
     def check_terms(self) -> None:

@@ -59,8 +59,8 @@ class Keeper(Owner):
     def close(self, error: Exception | None = None) -> None:
         if self.is_open:
             self._shards.pop(self.partition, None)
-            self.context.state_bytes.pop(self.partition, None)
         super().close(error)
+        self.context.state_bytes.pop(self, None)
 
     def restore(self) -> None:
         context, config, index = self.context, self.context.config, self.partition
@@ -68,11 +68,10 @@ class Keeper(Owner):
         rows = Log(context.cluster, config.name, config.changelog_topic, index).read()
         while self.is_open and (some := list(islice(rows, _RESTORE_ROWS))):
             restorer.apply(some)
-            context.note_state(index, restorer.held_bytes)
+            self._weigh(restorer.held_bytes)
             if not context.health.has_failed(self.duty):
                 context.health.well(self.duty)
         if not self.is_open:
-            context.state_bytes.pop(index, None)
             return
 
         first, end = context.cluster.extent(config.candidates_topic, index)
@@ -88,7 +87,14 @@ class Keeper(Owner):
         self.shard = restorer.finish(context.plan, index, mark)
         self._inbox = Inbox(config.candidates_topic, mark)
         self._position = self.trimmable = mark.offset
-        context.note_state(index, self.shard.state_bytes)
+        self._weigh(self.shard.state_bytes)
+        context.backlog.merged({index: mark.offset})
+
+    def _weigh(self, size: int) -> None:
+        self.context.state_bytes[self] = size
+        if not self.is_open:  # a thread can outlive its keeper
+            self.context.state_bytes.pop(self, None)
+        self.context.check_state()
 
     @contextlib.asynccontextmanager
     async def merging(self) -> AsyncIterator[None]:
@@ -99,7 +105,9 @@ class Keeper(Owner):
             except BaseException:
                 self.close()  # a half-merged fetch must reach no checkpoint
                 raise
-        if self.shard.journal.unwritten_bytes > _UNWRITTEN_BYTES:
+        if self.shard.may_close and self.context.fullness > 0.5:
+            await self.publish()  # a replay can fill many windows between two turns of the timer
+        elif self.shard.journal.unwritten_bytes > _UNWRITTEN_BYTES:
             await self.checkpoint()
 
     def tallies(self, fetch: Fetch) -> Iterator[tuple[int, Tally]]:
@@ -116,10 +124,13 @@ class Keeper(Owner):
             self.context.terms.check_stamp(bundle.stamp)
             for tally in self.shard.in_time(bundle.tallies):
                 yield bundle.partition, tally
-            self.context.note_state(self.partition, self.shard.state_bytes)
+            self._weigh(self.shard.state_bytes)
         self._position = fetch.end
 
     async def write_checkpoint(self) -> bool:
+        # Otherwise a shard that can never publish would look well between its failures.
+        if self.partition in self.context.overdue:
+            return await in_thread(self._publish)
         if self._position == self.checkpointed and not self.shard.journal:
             return False
         await in_thread(self._commit, publish=False)
@@ -135,20 +146,23 @@ class Keeper(Owner):
             self._close_windows()
             if time.time() - shard.mark.refreshed_at > window.retention / 4:
                 shard.refresh(time.time())
+        context.overdue.discard(self.partition)
         if not shard.unpublished and self._position == self.checkpointed:
             return False
+        context.overdue.add(self.partition)
         while self.is_open:
             before = len(shard.unpublished)
             self._commit(publish=True)
             context.metrics.snapshots.inc(before - len(shard.unpublished))
             context.health.well(self.duty)
             if not shard.unpublished:
+                context.overdue.discard(self.partition)
                 break
         return True
 
     def _close_windows(self) -> None:
         shard = self.shard
-        if min(shard.mark.open_from.values(), default=0) <= shard.mark.closed_before:
+        if not shard.may_close:
             return
         # Asked now, because a partition that was added a moment ago holds the windows open too.
         start = shard.can_close_before(self.context.check_source())
@@ -165,8 +179,7 @@ class Keeper(Owner):
         context.metrics.replacements.inc(shard.replacements)
         context.metrics.expected_replacements.inc(shard.expected_replacements)
         shard.replacements, shard.expected_replacements = 0, 0.0
-        if self.is_open:
-            context.note_state(self.partition, shard.state_bytes)
+        self._weigh(shard.state_bytes)
 
     def _writes(self, publish: bool) -> Iterator[Write]:
         context, config = self.context, self.context.config

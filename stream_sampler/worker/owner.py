@@ -13,7 +13,7 @@ from typing import ClassVar
 from confluent_kafka import TopicPartition
 
 from stream_sampler.kafka.threads import in_thread
-from stream_sampler.kafka.writing import Transactor, Write
+from stream_sampler.kafka.writing import Transactor, Write, transactional_id
 from stream_sampler.worker.context import Context
 from stream_sampler.worker.driver.fetcher import Cursor, Fetch, Fetcher
 
@@ -68,7 +68,7 @@ class Owner(ABC):
     async def take_over(self) -> None:
         context = self.context
         with context.metrics.recovery_seconds[self.kind].time():
-            name = f"{context.config.name}-{self.kind}-{self.partition}"
+            name = transactional_id(context.config.name, self.kind, self.partition)
             self.transactor = Transactor(context.config.kafka, name, context.group_metadata)
             # The order matters: once the last owner is fenced, what is stored can no longer change.
             await context.markers.repeat(name, self.outputs)
@@ -103,7 +103,9 @@ class Owner(ABC):
         """Checkpoint regularly, and raise the failure that ends this tenure."""
         config = self.context.config
         shortest = config.worker.checkpoint_interval
-        longest = max(shortest, min(config.snapshots.interval / 2, 10))
+        longest = max(
+            shortest, min(config.snapshots.interval / 2, config.worker.stall_timeout / 4, 10)
+        )
         while self.is_open:
             # With many keys a checkpoint is costly, and must leave time for the reading.
             pause = min(max(shortest, 4 * self._checkpoint_seconds), longest)

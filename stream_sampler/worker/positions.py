@@ -1,7 +1,7 @@
 """The positions topic: where each source partition's sieve goes on.
 
-The consumer group's offsets are written too, for lag tools. They are never read back, because they
-expire after a long stop and anyone can move them.
+The consumer group's offsets are written too, for lag tools. No sieve starts from them, because
+they expire after a long stop and anyone can move them.
 """
 
 import threading

@@ -12,23 +12,28 @@ from stream_sampler.errors import ClusterError, StateError
 from stream_sampler.kafka.failures import RefusedError
 from stream_sampler.kafka.threads import in_thread
 from stream_sampler.kafka.writing import Write
+from stream_sampler.records.clock import FUTURE_MS
 from stream_sampler.records.compression import CorruptBatchError
 from stream_sampler.records.formats import NotYetError
-from stream_sampler.records.groups import Kind, reason_of
+from stream_sampler.records.groups import rejected_group
 from stream_sampler.records.plan import Count
+from stream_sampler.records.record import Reason
 from stream_sampler.records.scanners import Scanner
 from stream_sampler.worker.context import Context
 from stream_sampler.worker.door import Door
 from stream_sampler.worker.driver.fetcher import Fetch, Fetcher
 from stream_sampler.worker.owner import HEARD_SECONDS, Owner
+from stream_sampler.worker.progress import Progress
 from stream_sampler.worker.state.bundles import Packer, pieces
 from stream_sampler.worker.state.format import RESET, Bundle, Position
 
 log = logging.getLogger(__name__)
 
 # Each of these is for a whole worker, and is shared out among its sieves.
-_PENDING_BYTES = 32 * 2**20
+_PENDING_BYTES = 64 * 2**20
 _CACHE_BYTES = 192 * 2**20
+
+_UNDATED = rejected_group(Reason.BAD_TIMESTAMP)
 
 
 class Sieve(Owner):
@@ -91,7 +96,6 @@ class Sieve(Owner):
                 await self._look_up(wanted)
             except CorruptBatchError as error:
                 self.close(error)
-            self._idle_since = time.monotonic()
             share = self.context.sieves
             if self.scanner.pending_bytes > _PENDING_BYTES / share or self._is_cache_full():
                 await self.checkpoint()
@@ -99,47 +103,60 @@ class Sieve(Owner):
                 await asyncio.sleep(0)
 
     async def write_checkpoint(self) -> bool:
-        scanner, open_from = self.scanner, self._open_from()
-        if scanner.position == self._stored_offset and open_from == self._announced:
-            return False
-        stamp = self.context.terms.stamp
-        position = Position(stamp, scanner.position, msgspec.structs.replace(scanner.clock))
-        payload_bytes, counts = scanner.payload_bytes, scanner.drain()
-        forgets = open_from != self._announced or self._is_cache_full() or self._door.is_stale
-        if forgets:
-            scanner.forget()
-        counts = await self._door.settle(counts, forgets)
-        await in_thread(self._send, counts, position, open_from)
+        # As objects, candidates take ten times the room, so only one sieve at a time has them so.
+        async with self.context.packing:
+            scanner = self.scanner
+            has_moved = scanner.position != self._stored_offset
+            payload_bytes, counts = scanner.payload_bytes, scanner.drain() if has_moved else []
+            open_from = self._open_from(counts)
+            if not has_moved and open_from == self._announced:
+                return False
+            clock = msgspec.structs.replace(scanner.clock)
+            position = Position(self.context.terms.stamp, scanner.position, clock)
+            forgets = open_from != self._announced or self._is_cache_full() or self._door.is_stale
+            if forgets:
+                scanner.forget()
+            counts = await self._door.settle(counts, forgets)
+            progress = Progress.of(counts, payload_bytes)
+            writes = await in_thread(self._pack, counts, position, open_from)
+            del counts
+        config = self.context.config
+        ends = await in_thread(self.commit, writes, position.offset, config.candidates_topic)
+        self.context.backlog.sent(sum(len(write[3] or b"") for write in writes), ends)
         self._stored_offset, self._announced = position.offset, open_from
-        self._report(counts, payload_bytes)
+        self._report(progress)
         return True
 
     def has_nothing_to_do(self) -> bool:
         return self.context.is_source_held_up or super().has_nothing_to_do()
 
-    def _send(self, counts: list[Count], position: Position, open_from: int) -> None:
+    def _pack(self, counts: list[Count], position: Position, open_from: int) -> list[Write]:
         config = self.context.config
         tallies = self._packer.by_shard(counts)
         # Every shard must hear that windows have closed, with tallies or without.
         shards = range(config.worker.shards) if open_from != self._announced else list(tallies)
-        writes: list[Write] = [self.context.positions.write(self.partition, position)]
+        writes = [self.context.positions.write(self.partition, position)]
         for shard in shards:
             bundle = Bundle(position.stamp, self.partition, open_from, tallies.pop(shard, []))
             writes += ((config.candidates_topic, shard, *piece) for piece in pieces(bundle))
-        ends = self.commit(writes, position.offset, track=config.candidates_topic)
-        self.context.backlog.sent(sum(len(write[3] or b"") for write in writes), ends)
+        return writes
 
-    def _open_from(self) -> int:
-        """The oldest open window. A partition that has fallen silent follows the wall clock."""
+    def _open_from(self, counts: list[Count]) -> int:
+        """The oldest open window. A partition that has fallen silent follows the wall clock.
+
+        Records whose timestamps are missing or in the future say nothing, and so are silence.
+        """
         plan, window, clock = self.context.plan, self.context.config.window, self.scanner.clock
         if window is None:
             return 0
-        now, cursor = time.monotonic(), self.cursor
+        now, wall, cursor = time.monotonic(), time.time_ns() // 10**6, self.cursor
+        if clock.last <= wall + FUTURE_MS and any(count[0] != _UNDATED for count in counts):
+            self._idle_since = now
         # Only silence that the broker vouches for counts: an outage closes no window.
         if now - cursor.heard_at > HEARD_SECONDS or self.position < (cursor.high_watermark or 0):
             self._idle_since = now
         if min(now, cursor.heard_at) - self._idle_since >= window.idle:
-            clock.time = max(clock.time, time.time_ns() // 10**6)
+            clock.time = max(clock.time, wall)
         return clock.open_from(plan.window, plan.grace)
 
     def _is_cache_full(self) -> bool:
@@ -165,23 +182,11 @@ class Sieve(Owner):
         finally:
             self.context.is_source_held_up = False
 
-    def _report(self, counts: list[Count], payload_bytes: int) -> None:
+    def _report(self, progress: Progress) -> None:
         """Metrics follow checkpoints, so that work done twice is not counted twice."""
         context, metrics = self.context, self.context.metrics
-        records = overflow = candidates = 0
-        for group, cluster, seen, _, _, found in counts:
-            candidates += len(found)
-            if not cluster:
-                records += seen
-                if group[0] == Kind.REJECTED:
-                    metrics.rejected.labels(metrics.sampler, reason_of(group)).inc(seen)
-                elif group[0] == Kind.OVERFLOW:
-                    overflow += seen
-        metrics.records.inc(records)
-        metrics.bytes.inc(payload_bytes)
-        metrics.candidates.inc(candidates)
-        metrics.overflow.inc(overflow)
-        if overflow and not context.has_overflowed:
+        progress.add_to(metrics)
+        if progress.overflow and not context.has_overflowed:
             context.has_overflowed = True
             log.warning(
                 "There are more than sample.max_keys = %d keys. The records of further keys are "

@@ -88,6 +88,7 @@ def test_a_misspelt_variable_is_refused(load, monkeypatch, name):
         ('source.format = "avro"', "needs schema_registry.url"),
         ('snapshots.topic = "t"', "would serve two purposes"),
         ('metrics.listen = "6066"', "must be HOST:PORT"),
+        ('worker = {checkpoint_interval = "9s", stall_timeout = "20s"}', "at least 4 times"),
         ('window = "1h"', "window must be a section"),
         ("sample.key = “key”", "line 4"),
     ],

@@ -7,6 +7,7 @@ from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.worker.startup import agree
 from tests.support import topics
 from tests.support.saboteur import trapped
+from tests.support.waiting import wait_for
 
 
 def refusal(sampler):
@@ -91,3 +92,16 @@ def test_an_unfit_topic_and_an_impossible_one(new_sampler, broker):
     log = refusal(sampler)
     assert "cleanup.policy is delete and must be compact" in log
     assert "it has 3 partitions and worker.shards is 2" in log
+
+
+def test_a_worker_that_cannot_publish_does_not_look_well(new_sampler, broker):
+    sampler = new_sampler(worker={"stall_timeout": "20s"})
+    worker = sampler.start().wait_until_ready()
+    topics.alter(broker, sampler.config.snapshots_topic, {"max.message.bytes": 100})
+
+    def has_exited():
+        sampler.send([{"value": {}}])
+        return not worker.is_running
+
+    wait_for(has_exited, "the worker to give up")
+    assert (worker.process.returncode, "Giving up" in worker.log) == (1, True)

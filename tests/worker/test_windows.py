@@ -1,6 +1,7 @@
 import time
 
-from confluent_kafka.admin import ConfigResource
+import pytest
+from confluent_kafka.admin import ConfigResource, NewPartitions
 
 from tests.support import topics
 from tests.support.sampler import by_key, places
@@ -70,6 +71,42 @@ def test_an_idle_partition_lets_windows_close_and_the_future_closes_none(new_sam
     sampler.start()
     expected = {0: (3, True), int(now): (10, False), int(now) + 24: (1, False)}
     sampler.wait_for_snapshots(lambda found: states(found) == expected, "the old window to close")
+
+
+@pytest.mark.parametrize("timestamp", [-1, 4 * 10**12])
+def test_a_partition_of_useless_timestamps_holds_no_window_open(new_sampler, timestamp):
+    anything = {"message.timestamp.after.max.ms": str(2**63 - 1)}
+    window = {"length": "1h", "idle": "2s"}
+    sampler = new_sampler(partitions=1, topic_config=anything, window=window)
+    sampler.send(at(0, 0))
+    sampler.start()
+
+    def is_closed(found):
+        sampler.send([{"value": {}, "timestamp": timestamp}])
+        return states(found).get(0) == (3, True)
+
+    sampler.wait_for_snapshots(is_closed, "the window to close")
+
+
+def test_an_added_partition_reopens_no_window_and_closed_ones_leave_the_roster(new_sampler, broker):
+    sampler = new_sampler(partitions=1, window={"length": "1h", "idle": "1h"})
+    sampler.send(at(0, 0) + at(2, 0))
+    worker = sampler.start()
+    expected = {0: (3, True), 2: (3, False)}
+    sampler.wait_for_snapshots(lambda found: states(found) == expected, "the final snapshot")
+
+    def claims():
+        rows = topics.messages(broker, sampler.config.roster_topic)
+        latest = {each.key(): each.value() for each in rows}
+        return sum(key[1:2] == b"k" and value is not None for key, value in latest.items())
+
+    worker.wait_for(lambda: claims() == 1, "the closed window's claim to go")
+    broker.admin.create_partitions([NewPartitions(sampler.topic, 2)])[sampler.topic].result()
+    worker.wait_for_log("source partitions [0, 1]")
+    sampler.send(at(0, 1, 1) + at(2, 1, 1), client_id="knows of both")
+    snapshots = sampler.settled()
+    assert states(snapshots) == {0: (3, True), 2: (4, False)}
+    assert by_key(snapshots, "rejected")["late"].seen == 1
 
 
 def test_old_windows_leave_the_output_topic_and_open_ones_stay(new_sampler):

@@ -45,7 +45,7 @@ cdef Draws as_draws(draws):
 
 @cython.final
 cdef class CompiledScanner:
-    """`PythonScanner`, some hundred times faster."""
+    """`PythonScanner`, with the same results."""
 
     name = "compiled"
 

@@ -21,13 +21,12 @@ class Packer:
         self._partition = partition
         self._shards = config.worker.shards
         self._render = Renderer(plan.fields.format, config.sample.drop_selectors).render
-        self._is_plain = plan.method == "uniform" and not plan.is_weighted
 
     def by_shard(self, counts: Iterable[Count]) -> dict[int, list[Tally]]:
         tallies = defaultdict(list)
         partition, render = self._partition, self._render
         for group, cluster, seen, first, last, found in counts:
-            if self._is_plain or is_rejected(group):
+            if self._plan.is_uniform or is_rejected(group):
                 candidates = [
                     Candidate(priority, partition, record.offset, render(partition, record))
                     for priority, record in found

@@ -37,7 +37,8 @@ class Group(msgspec.Struct, gc=False):
             return 0
         dropped, replaced = self.reservoir.merge(tally)
         journal.add(self, tally.candidates)
-        journal.remove(self, dropped)
+        if dropped:
+            journal.remove(self, dropped)
         if tally.cluster:
             journal.clusters[self.id, tally.cluster] = self
         return replaced
@@ -61,11 +62,12 @@ class Journal:
         return bool(self.heads)
 
     def add(self, group: Group, candidates: Iterable[Candidate]) -> None:
+        added, size = self._added, 0
         for candidate in candidates:
-            self._added[id(candidate)] = (group.id, candidate)
-            size = CANDIDATE_BYTES + len(candidate.body)
-            self.held_bytes += size
-            self.unwritten_bytes += size
+            added[id(candidate)] = (group.id, candidate)
+            size += CANDIDATE_BYTES + len(candidate.body)
+        self.held_bytes += size
+        self.unwritten_bytes += size
 
     def remove(self, group: Group, candidates: Iterable[Candidate]) -> None:
         for candidate in candidates:
@@ -80,16 +82,17 @@ class Journal:
 
     def rows(self) -> Iterator[tuple[bytes, bytes | None]]:
         """Empty the journal into keys and values. A value of None deletes."""
-        for group_id, candidate in self._removed:
-            for piece in range(-(-len(candidate.body) // PIECE_BYTES)):
-                yield _item_key(group_id, candidate, piece), None
-        for group_id, candidate in self._added.values():
-            body = candidate.body
-            if len(body) > PIECE_BYTES:
-                candidate = msgspec.structs.replace(candidate, body=body[:PIECE_BYTES])
+        pack, encode = stored.ITEM_KEY.pack, stored.encode
+        for group_id, gone in self._removed:
+            for piece in range(-(-len(gone.body) // PIECE_BYTES)):
+                yield stored.ITEM + pack(gone.partition, gone.offset, piece) + group_id, None
+        for group_id, new in self._added.values():
+            if len(body := new.body) > PIECE_BYTES:
+                new = msgspec.structs.replace(new, body=body[:PIECE_BYTES])
                 for piece, start in enumerate(range(PIECE_BYTES, len(body), PIECE_BYTES), 1):
-                    yield _item_key(group_id, candidate, piece), body[start : start + PIECE_BYTES]
-            yield _item_key(group_id, candidate, 0), stored.encode(candidate)
+                    key = stored.ITEM + pack(new.partition, new.offset, piece) + group_id
+                    yield key, body[start : start + PIECE_BYTES]
+            yield stored.ITEM + pack(new.partition, new.offset, 0) + group_id, encode(new)
         for (group_id, draw), owner in self.clusters.items():
             assert isinstance(owner.reservoir, ClusterReservoir)
             seen = owner.reservoir.clusters.seen.get(draw) if self.heads[group_id] else None
@@ -101,8 +104,3 @@ class Journal:
             yield stored.HEAD + group_id, stored.encode(group.head) if group else None
         self.heads, self.clusters, self._added, self._removed = {}, {}, {}, []
         self.unwritten_bytes = 0
-
-
-def _item_key(group_id: GroupId, candidate: Candidate, piece: int) -> bytes:
-    place = stored.ITEM_KEY.pack(candidate.partition, candidate.offset, piece)
-    return stored.ITEM + place + group_id

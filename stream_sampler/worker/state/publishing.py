@@ -71,9 +71,7 @@ class Publisher:
                 _encode(final),
             )
         method = b'"method":"uniform"' if kind is Kind.REJECTED else self._method
-        offsets = b"{%b}" % b",".join(
-            b'"%d":[%d,%d]' % (partition, *span) for partition, span in sorted(head.offsets.items())
-        )
+        offsets = _encode(dict(sorted(head.offsets.items())))
         members = (SCHEMA, self._sampler, _KINDS[kind], key, window, method, head.size, head.seen)
         items = group.reservoir.items(head.seen)
         return identity, split(

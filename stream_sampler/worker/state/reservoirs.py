@@ -44,13 +44,13 @@ class PriorityReservoir:
         return iter(self.smallest.entries)
 
     def merge(self, tally: Tally) -> tuple[list[Candidate], int]:
-        smallest, before = self.smallest, len(self)
-        dropped = list(filter(None, map(smallest.offer, tally.candidates)))
-        runner_up = smallest.runner_up
-        if runner_up is None or not before:
+        smallest, size = self.smallest, self.smallest.size
+        before = min(len(smallest.entries), size)
+        dropped = smallest.offer_all(tally.candidates)
+        if len(smallest.entries) <= size or not before:
             return dropped, 0
-        entered = sum(candidate < runner_up for candidate in tally.candidates)
-        return dropped, before + entered - smallest.size
+        entered = sum(map(smallest.entries[size].__gt__, tally.candidates))
+        return dropped, before + entered - size
 
     def items(self, seen: int) -> list[bytes]:
         chosen, runner_up = self.smallest.chosen, self.smallest.runner_up
@@ -134,7 +134,7 @@ class ClusterReservoir:
         self._kept += sum(map(self._kept_of, changing))
         if tally.cluster not in clusters.seen:
             return tally.candidates, 0
-        dropped = list(filter(None, map(clusters.members[tally.cluster].offer, tally.candidates)))
+        dropped = clusters.members[tally.cluster].offer_all(tally.candidates)
         if last not in clusters.seen:
             dropped += last_members
         new = set(map(id, tally.candidates))

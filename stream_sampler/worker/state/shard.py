@@ -1,6 +1,7 @@
 """One shard of the table: its groups, and which of them the changelog and the output still lack."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from stream_sampler.records.groups import (
     NO_WINDOW,
@@ -30,7 +31,6 @@ class Shard:
         self.items = 0
         self.replacements = 0
         self.expected_replacements = 0.0
-        self._is_uniform = plan.method == "uniform" and not plan.is_weighted
 
     @property
     def state_bytes(self) -> int:
@@ -48,7 +48,7 @@ class Shard:
             self.count_items(group)
         if not is_rejected(group.id):
             self.replacements += replaced
-            if self._is_uniform:
+            if self.plan.is_uniform:
                 expected = expected_replacements(group.head.size, before, tally.seen)
                 self.expected_replacements += expected
         return group
@@ -93,6 +93,11 @@ class Shard:
                 group_id = rejected_group(f"late_in_shard_{self.index}")
                 yield Tally(group_id, tally.seen, tally.first, tally.last, [])
 
+    @property
+    def may_close(self) -> bool:
+        """Whether every source partition that has been heard from has left a window behind."""
+        return min(self.mark.open_from.values(), default=0) > self.mark.closed_before
+
     def can_close_before(self, source_partitions: int) -> int:
         """The start of the oldest window that some source partition still keeps open."""
         return min(self.mark.open_from.get(index, 0) for index in range(source_partitions))
@@ -110,5 +115,4 @@ class Shard:
 
     def rows(self) -> Iterator[tuple[bytes, bytes | None]]:
         """The changelog records of a checkpoint."""
-        yield from self.journal.rows()
-        yield stored.MARK, stored.encode(self.mark)
+        return chain(self.journal.rows(), [(stored.MARK, stored.encode(self.mark))])

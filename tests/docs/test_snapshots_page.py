@@ -1,0 +1,42 @@
+"""The examples of docs/snapshots.md, run as they are written against a real worker."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from stream_sampler.records.record import Reason
+from tests.support.schema import validated
+
+PAGE = (Path(__file__).parents[2] / "docs/snapshots.md").read_text("utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
+
+
+def test_both_readers_print_the_snapshot(new_sampler, broker):
+    sampler = new_sampler()
+    sampler.send([{"key": "Canada", "value": {"Query": "night bus"}}])
+    sampler.start()
+    sampler.settled()
+    ours = {
+        "localhost:9092": broker.address,
+        "search-queries-samples": sampler.config.snapshots_topic,
+        "config/search-queries.toml": str(sampler.path),
+    }
+    lines = []
+    for block in blocks("python"):
+        program = re.sub("|".join(ours), lambda match: ours[match[0]], block)
+        with subprocess.Popen([sys.executable, "-uc", program], stdout=subprocess.PIPE) as reader:
+            try:
+                lines.append(reader.stdout.readline())
+            finally:
+                reader.kill()
+    assert lines == [b"Canada 1 1\n", b"Canada 1 [{'Query': 'night bus'}]\n"]
+
+
+def test_the_example_fits_the_schema_and_every_reason_is_listed():
+    (example,) = blocks("json")
+    assert validated(example.encode())["key"] == "Canada"
+    assert [reason for reason in Reason if f"`{reason}`" not in PAGE] == []
