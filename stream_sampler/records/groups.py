@@ -26,7 +26,8 @@ class Kind(enum.IntEnum):
     REJECTED = 2
 
 
-_KINDS = tuple(Kind)
+# Looking a member up on the enum is slow, and these are asked of every tally.
+_KINDS, _REJECTED = tuple(Kind), int(Kind.REJECTED)
 
 
 def pack_key(parts: Iterable[bytes | None]) -> bytes:
@@ -55,7 +56,7 @@ def rejected_group(reason: str) -> GroupId:
 
 
 def is_rejected(group: GroupId) -> bool:
-    return group[0] == Kind.REJECTED
+    return group[0] == _REJECTED
 
 
 def kind_of(group: GroupId) -> Kind:

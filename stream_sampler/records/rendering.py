@@ -26,7 +26,7 @@ def as_text(data: bytes | None) -> str | dict[str, str] | None:
 
 def key_json(key: bytes, is_list: bool) -> bytes:
     """A packed key, or name of a cluster, as JSON."""
-    parts = [as_text(part) for part in unpack_key(key)]
+    parts = list(map(as_text, unpack_key(key)))
     return _encode(parts if is_list else parts[0] if parts else None)
 
 

@@ -2,12 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-__all__ = ["Scanner"]
+from stream_sampler.records.record import Record
+
+__all__ = ["Scanner", "plain_item"]
+
+
+def plain_item(partition: int, record: Record) -> bytes | None:
+    """The compiled scanner's short cut through rendering. Without it there is none."""
+    return None
+
 
 if TYPE_CHECKING:
     from stream_sampler.records.scanner import PythonScanner as Scanner
 else:
     try:
         from stream_sampler.records.compiled.scanner import CompiledScanner as Scanner
+        from stream_sampler.records.compiled.scanner import plain_item
     except ImportError:
         from stream_sampler.records.scanner import PythonScanner as Scanner

@@ -8,8 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_sampler.records.compression import CorruptBatchError
+from stream_sampler.records.formats import Format
 from stream_sampler.records.groups import overflow_group, window_of
+from stream_sampler.records.rendering import Renderer
 from stream_sampler.records.scanner import PythonScanner
+from stream_sampler.records.scanners import plain_item
 from tests.records.scanning import compiled, drained, feed, new
 from tests.support import wire
 from tests.support.wire import CODECS, batch, plan_of, record
@@ -106,6 +109,18 @@ def test_they_agree_on_batches_of_every_codec(name):
                 plain.forget()
                 fast.forget()
         assert counted > 200
+
+
+def test_the_short_cut_renders_as_the_renderer_does():
+    compiled()
+    render, taken = Renderer(Format("json")).render, 0
+    for each in some_records(random.Random(1), 2**62, 20_000):
+        each.key = each.key and each.key + random.Random(each.offset).choice([b"", b"", *SPLICES])
+        each.timestamp = max(min(each.timestamp, 2**63 - 1), -1)
+        if body := plain_item(2**31 - 1, each):
+            assert body == render(2**31 - 1, each)
+            taken += 1
+    assert taken > 1000
 
 
 documents = st.recursive(

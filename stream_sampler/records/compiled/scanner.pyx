@@ -9,8 +9,9 @@ from cpython.ref cimport Py_XDECREF, Py_XINCREF, PyObject
 from libc.float cimport DBL_EPSILON, DBL_MAX
 from libc.math cimport INFINITY, log, log1p
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdio cimport snprintf
 from libc.stdlib cimport free, realloc
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 import secrets
 
@@ -34,6 +35,7 @@ include "wire.pxi"
 include "json.pxi"
 include "cells.pxi"
 include "fields.pxi"
+include "items.pxi"
 
 cdef Py_ssize_t SLICE_BYTES = 4 * 2**20
 cdef int64_t MAX_TIMESTAMP = clocks.MAX_TIMESTAMP

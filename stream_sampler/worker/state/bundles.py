@@ -9,6 +9,7 @@ from stream_sampler.records.groups import is_rejected, shard_of
 from stream_sampler.records.plan import Count, Plan
 from stream_sampler.records.record import Record
 from stream_sampler.records.rendering import Renderer, key_json
+from stream_sampler.records.scanners import plain_item
 from stream_sampler.worker.state import format as stored
 from stream_sampler.worker.state.format import PIECE_BYTES, Bundle, Candidate, Mark, Tally
 
@@ -20,7 +21,8 @@ class Packer:
         self._plan = plan
         self._partition = partition
         self._shards = config.worker.shards
-        self._render = Renderer(plan.fields.format, config.sample.drop_selectors).render
+        self._renderer = Renderer(plan.fields.format, config.sample.drop_selectors)
+        self._has_short_cut = config.source.format == "json" and not config.sample.drop
 
     def by_shard(self, counts: Iterable[Count]) -> dict[int, list[Tally]]:
         tallies = defaultdict(list)
@@ -28,7 +30,7 @@ class Packer:
         for group, cluster, seen, first, last, found in counts:
             if self._plan.is_uniform or is_rejected(group):
                 candidates = [
-                    Candidate(priority, partition, record.offset, render(partition, record))
+                    Candidate(priority, partition, record.offset, render(record))
                     for priority, record in found
                 ]
             else:
@@ -37,9 +39,13 @@ class Packer:
             tallies[shard_of(group, self._shards)].append(tally)
         return tallies
 
+    def _render(self, record: Record) -> bytes:
+        body = plain_item(self._partition, record) if self._has_short_cut else None
+        return body or self._renderer.render(self._partition, record)
+
     def _candidate(self, number: float, cluster: float, record: Record) -> Candidate:
         plan = self._plan
-        body = self._render(self._partition, record)
+        body = self._render(record)
         fields = plan.fields.read(record)
         if plan.fields.weight:
             body += b',"weight":%r' % fields.weight
