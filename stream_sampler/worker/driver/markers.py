@@ -79,9 +79,12 @@ class Markers:
         It must come before any other fencing, which makes the coordinator forget the outcome.
         """
         topics = [(topic, list(numbers)) for topic, numbers in partitions.items()]
+        # Broken off halfway, it would itself be aborted. So it outlives a caller that is cancelled,
+        # and then nobody else takes its error.
+        repeating = asyncio.create_task(asyncio.wait_for(self._repeat(name, topics), PATIENCE))
+        repeating.add_done_callback(lambda task: task.cancelled() or task.exception())
         try:
-            # Broken off halfway, it would itself be aborted.
-            await asyncio.shield(asyncio.wait_for(self._repeat(name, topics), PATIENCE))
+            await asyncio.shield(repeating)
         except errors.IncompatibleBrokerVersion:
             pass  # a broker from before the request is from before the bug
         except _DENIED:
