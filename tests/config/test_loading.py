@@ -113,7 +113,8 @@ def test_a_file_that_cannot_be_read(load, tmp_path):
 
 def test_the_manual_lists_every_setting_with_its_default():
     text = (ROOT / "docs/configuration.md").read_text()
-    listed = dict(re.findall(r"^\| `([a-z_.]+)` \| ([^|]+) \|", text, re.MULTILINE))
+    table = text.split("## Settings")[1].split("\n## ")[0]
+    listed = dict(re.findall(r"^\| `([a-z_.]+)` \| ([^|]*?) ?\|", table, re.MULTILINE))
     paths = set(setting_names())
     settings = {".".join(path) for path in paths if not any(p[:-1] == path for p in paths)}
     assert listed.keys() == settings

@@ -1,3 +1,4 @@
+import itertools
 import json
 import struct
 
@@ -10,7 +11,7 @@ from stream_sampler.snapshots import Snapshot
 from stream_sampler.worker.state.format import VERSION
 from tests.support import topics
 from tests.support.sampler import Sampler
-from tests.worker.stored import FOLDER, Recording
+from tests.worker.stored import FOLDER, Recording, Row
 
 PATHS = sorted(FOLDER.glob("*.json.gz"))
 
@@ -40,12 +41,10 @@ def put_back(sampler, recording):
 def at_their_offsets(rows):
     """Where markers and trimmed bundles were, pieces of a bundle that never ends stand in."""
     filler = b"\x01b" + struct.pack(">iII", 99, 0, 2)
-    for shard in (0, 1):
-        held = {row.offset: row for row in rows if row.partition == shard}
-        for offset in range(max(held) + 1):
-            yield held.get(offset) or msgspec.structs.replace(
-                held[max(held)], key=filler, value=b""
-            )
+    held = {(row.partition, row.offset): row for row in rows}
+    end = max(row.offset for row in rows) + 10  # also past a shard that has nothing waiting
+    for shard, offset in itertools.product((0, 1), range(end)):
+        yield held.get((shard, offset)) or Row(shard, offset, 0, filler, b"")
 
 
 def essence(snapshots):
