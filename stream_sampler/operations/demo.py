@@ -44,7 +44,7 @@ class Demo:
                 "kafka": {"bootstrap_servers": cluster.kafka.bootstrap_servers},
                 "source": {"topic": "demo-source", "format": form},
                 "sample": {"key": key, "size": size},
-                "snapshots": {"interval": "1s"},
+                "snapshots": {"interval": "500ms"},
                 "worker": {"shards": PARTITIONS, "checkpoint_interval": "250ms"},
             }
         )
