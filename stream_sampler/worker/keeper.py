@@ -19,7 +19,7 @@ from stream_sampler.worker.state.format import RESET, Mark, Tally
 from stream_sampler.worker.state.restoring import Restorer
 from stream_sampler.worker.state.shard import Shard
 
-_UNWRITTEN_BYTES = 32 * 2**20
+_UNWRITTEN_BYTES = 8 * 2**20
 _RESTORE_ROWS = 5000
 
 

@@ -16,9 +16,12 @@ from stream_sampler.kafka.threads import in_thread
 from stream_sampler.kafka.writing import Transactor, Write, transactional_id
 from stream_sampler.worker.context import Context
 from stream_sampler.worker.driver.fetcher import Cursor, Fetch, Fetcher
+from stream_sampler.worker.memory import release_memory
 
 HEARD_SECONDS = 5.0
 """How long a leader's last word on a partition is believed."""
+
+_LARGE_CHECKPOINT_SECONDS = 0.5
 
 
 def duty_of(topic: str, partition: int) -> str:
@@ -127,12 +130,13 @@ class Owner(ABC):
                 if not isinstance(error, Exception):
                     raise
                 return
+            seconds = time.monotonic() - started
             if wrote and write is None:
-                self._checkpoint_seconds = time.monotonic() - started
+                self._checkpoint_seconds = seconds
             if wrote:
-                self.context.metrics.checkpoint_seconds[self.kind].observe(
-                    time.monotonic() - started
-                )
+                self.context.metrics.checkpoint_seconds[self.kind].observe(seconds)
+            if seconds > _LARGE_CHECKPOINT_SECONDS:
+                release_memory()
             if position > self.checkpointed or self.has_nothing_to_do():
                 self.context.health.well(self.duty)
             self.checkpointed = position
