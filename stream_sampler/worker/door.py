@@ -24,13 +24,10 @@ class Door:
         if group[0] != Kind.SAMPLE or key_of(group) in self._named:
             return group
         # Asked first: another thread may admit this very key as it fills the roster.
-        is_full = self._roster.is_full(window_of(group))
-        if self._roster.admits(group):
+        if not self._roster.is_full(window := window_of(group)):
+            self._unclaimed.add(group)
             return group
-        if is_full:
-            return overflow_group(window_of(group))
-        self._unclaimed.add(group)
-        return group
+        return group if self._roster.admits(group) else overflow_group(window)
 
     async def settle(self, counts: list[Count], is_cache_empty: bool) -> list[Count]:
         """Counts that were drained just now, with those of refused keys moved to overflow."""

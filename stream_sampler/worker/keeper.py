@@ -19,7 +19,7 @@ from stream_sampler.worker.state.format import RESET, Mark, Tally
 from stream_sampler.worker.state.restoring import Restorer
 from stream_sampler.worker.state.shard import Shard
 
-_UNWRITTEN_BYTES = 8 * 2**20
+_UNWRITTEN_BYTES = 32 * 2**20
 _RESTORE_ROWS = 5000
 
 
@@ -184,8 +184,9 @@ class Keeper(Owner):
     def _writes(self, publish: bool) -> Iterator[Write]:
         context, config = self.context, self.context.config
         if publish:
+            topic = config.snapshots_topic
             for key, value in context.publisher.next_slice(self.shard, time.time_ns() // 10**6):
-                yield config.snapshots_topic, self._output, key, value
+                yield topic, self._output, key, value
         topic = config.changelog_topic
         for key, value in self.shard.rows():
             yield topic, self.partition, key, value

@@ -68,21 +68,20 @@ class Roster:
     def claim(self, groups: Iterable[GroupId]) -> set[GroupId]:
         """Ask that these groups exist, and return the ones that must overflow instead."""
         with self._lock:
-            waiting = {group: _digest(group) for group in groups}
+            waiting: dict[int, dict[GroupId, int]] = defaultdict(dict)
+            for group in groups:
+                waiting[window_of(group)][group] = _digest(group)
             while True:
-                waiting = {
-                    group: digest
-                    for group, digest in waiting.items()
-                    if digest not in self._admitted.get(window_of(group), ())
-                }
-                hopeful = (group for group in waiting if not self.is_full(window_of(group)))
-                claims = defaultdict(list)
-                for group in islice(hopeful, _CLAIM_KEYS):
-                    claims[window_of(group)].append(waiting[group])
+                claims = []
+                for window, digests in waiting.items():
+                    admitted = self._admitted.get(window, ())
+                    left = {group: each for group, each in digests.items() if each not in admitted}
+                    waiting[window] = left
+                    if left and not self.is_full(window):
+                        claims.append(Claim(window, self._limit, [*left.values()][:_CLAIM_KEYS]))
                 if not claims:
-                    return set(waiting)
-                values = (Claim(window, self._limit, asked) for window, asked in claims.items())
-                self._append(stored.CLAIM, *map(stored.encode, values))
+                    return {group for left in waiting.values() for group in left}
+                self._append(stored.CLAIM, *map(stored.encode, claims))
                 self.sync()
 
     def retire(self, before: int) -> None:

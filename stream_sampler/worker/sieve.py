@@ -30,7 +30,7 @@ from stream_sampler.worker.state.format import RESET, Bundle, Position
 log = logging.getLogger(__name__)
 
 # Each of these is for a whole worker, and is shared out among its sieves.
-_PENDING_BYTES = 24 * 2**20
+_PENDING_BYTES = 64 * 2**20
 _CACHE_BYTES = 192 * 2**20
 
 _UNDATED = rejected_group(Reason.BAD_TIMESTAMP)
