@@ -18,16 +18,21 @@ def define_sampling(app, job, finish):
     """A row starts with its key's count so far, so that an item and the count take one write."""
     watch, counts, records = Stopwatch(job), Counter(), 0
     table = app.Table("reservoirs", value_type=bytes)
+    source = keyed = app.topic(job.topic, **_RAW)
 
-    def key_of(value):
-        watch.start()
-        return json.loads(value)[job.field].encode()
+    if job.field:
+        # `group_by` subscribes once the agent runs, and that rebalance can repeat records.
+        keyed = app.topic(f"{job.name}-keyed", internal=True, **_RAW)
 
-    @app.agent(app.topic(job.topic, **_RAW))
+        @app.agent(source)
+        async def repartition(stream):
+            async for value in stream:
+                watch.start()
+                await keyed.send(key=json.loads(value)[job.field].encode(), value=value)
+
+    @app.agent(keyed)
     async def sample(stream):
         nonlocal records
-        if job.field:
-            stream = stream.group_by(key_of, name="key")
         async for record_key, value in stream.items():
             watch.start()
             key = record_key.decode()
