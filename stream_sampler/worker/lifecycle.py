@@ -51,7 +51,7 @@ class Worker:
         self._metrics = metrics
         self._health = health
         self._ended: asyncio.Future[BaseException | None] = asyncio.Future()
-        self._generation = 0
+        self._membership = ("", 0)
         self._app: BatchApp | None = None
 
     def stop(self, failure: BaseException | None = None) -> None:
@@ -145,9 +145,11 @@ class Worker:
         (assigned,) = arguments
         if self._ended.done():
             return
-        # In a generation that we missed, another worker may have had our partitions.
-        keep = app.consumer_generation_id == self._generation + 1
-        self._generation = app.consumer_generation_id
+        # In a generation that we missed, another worker may have had our partitions. The number
+        # alone does not tell, because a group that was deleted counts from the start again.
+        member, generation = app.membership
+        keep = self._membership == (member, generation - 1)
+        self._membership = member, generation
         sources, shards = (
             {each.partition for each in assigned if each.topic == stage.fetcher.topic}
             for stage in (self._sieves, self._keepers)

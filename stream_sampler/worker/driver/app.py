@@ -60,6 +60,11 @@ class BatchApp(faust.App):
         # Faust would pass over the event and restart the agent.
         self._on_failure(exc)
 
+    @property
+    def membership(self) -> tuple[str, int]:
+        """This worker's id in the group, which is new after every expulsion, and the generation."""
+        return cast(Member, self.consumer).member_id, self.consumer_generation_id
+
     async def is_member(self) -> bool:
         """Whether the group's coordinator, asked now, counts this worker as a current member."""
         return await cast(Member, self.consumer).is_current()

@@ -66,6 +66,10 @@ class Member(driver.Consumer):
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust's check looks at the fetcher that is closed. `Health` watches progress instead."""
 
+    @property
+    def member_id(self) -> str:
+        return str(cast(MemberThread, self._thread)._ensure_consumer()._coordinator.member_id)
+
     async def is_current(self) -> bool:
         thread = cast(MemberThread, self._thread)
         return bool(await thread.call_thread(thread.heartbeat))
