@@ -7,6 +7,7 @@ import time
 import msgspec
 from confluent_kafka import Producer
 
+from stream_sampler.kafka.cluster import Cluster
 from stream_sampler.snapshots.parts import Joiner
 from tests.support import topics
 from tests.support.waiting import wait_for
@@ -99,7 +100,10 @@ class Trial:
         """Counts and items must be a clean run's, and no `seen` may ever have gone backwards."""
         sampler, broker = self.sampler, self.sampler.broker
         self.traffic.stop()
-        total = self.traffic.sent
+        # Through a long outage, even an idempotent producer can write a few records twice.
+        cluster = Cluster(sampler.config.kafka)
+        total = sum(cluster.end_offsets(cluster.describe(sampler.topic)).values())
+        assert total >= self.traffic.sent
         source = {"source": {"topic": sampler.topic}}
         clean = self._new_sampler(broker, partitions=0, **self.sections | source)
         clean.start()
